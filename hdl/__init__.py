@@ -1,0 +1,1 @@
+"""The hardware: Amaranth units and decoders, Verilog export and FPGA flows."""

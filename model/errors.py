@@ -1,0 +1,27 @@
+"""What the library raises and warns, and the exit status that the command line gives each."""
+
+import importlib
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, line or option, and the cause. Exit status 2."""
+
+
+class CheckError(Exception):
+    """A check failed: the RTL differs from the model, or timing is missed. Exit status 1."""
+
+
+class ConfigWarning(UserWarning):
+    """A setting is legal, but has no effect or cannot decode well."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"this needs {error.name}, from the '{extra}' extra. "
+            f'In a clone of boxplus, run: pip install ".[{extra}]"'
+        ) from None

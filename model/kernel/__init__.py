@@ -1,0 +1,1 @@
+"""The fast kernel: the reference model, many shots side by side in vector lanes."""

@@ -1,0 +1,100 @@
+"""Noise channels, and the distribution that they give each variable."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from boxplus.model.errors import InputError
+from boxplus.model.values import Bias, as_bias, real
+
+if TYPE_CHECKING:
+    from boxplus.model.codes.code import Code
+
+Probabilities = NDArray[np.float64]
+
+# A qubit's values are I, X, Z, Y. People write I, X, Y, Z.
+_PAULI_ORDER = [0, 1, 3, 2]
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Independent errors on every qubit, qudit or symbol.
+
+    Attributes:
+        eps: The chance of an error. None for an error model, which brings its own chances.
+        bias: The weights of X, Y and Z on a qubit. None is depolarizing.
+        syndrome_eps: The chance that a syndrome bit is flipped. None for a perfect syndrome.
+    """
+
+    eps: float | None = None
+    bias: Bias | None = None
+    syndrome_eps: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("eps", "syndrome_eps"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, real(0, 1)(name, value))
+        if self.bias is not None:
+            object.__setattr__(self, "bias", as_bias("bias", self.bias))
+
+    def distributions(self, code: Code) -> Probabilities:
+        """(n, 2^b): the chance of each value of each data variable, by value."""
+        if code.priors is None:
+            if self.eps is None:
+                raise InputError(f"eps is needed: {code.name} has no error rates of its own")
+            return spread(code, np.array([self.eps]), self.bias)
+        if self.eps is not None:
+            raise InputError(f"eps does not apply: {code.name} brings its own error rates")
+        return spread(code, code.priors, self.bias)
+
+
+def _is_qubit_code(code: Code) -> bool:
+    return code.kind == "stabilizer" and code.q == 2
+
+
+def spread(code: Code, rates: Probabilities, bias: Bias | None) -> Probabilities:
+    """(n, 2^b): share one error rate, or one for each variable, among the nonzero values."""
+    values = 1 << code.symbol_bits
+    shares = np.full(values, 1 / (values - 1))
+    if bias is not None:
+        if not _is_qubit_code(code):
+            raise InputError(f"an X:Y:Z bias needs a qubit code, and {code.name} is not one")
+        shares = np.array([0, *bias])[_PAULI_ORDER] / sum(bias)
+    rows = np.outer(rates, shares)
+    rows[:, 0] = 1 - rates
+    return np.broadcast_to(rows, (code.n, values))
+
+
+def from_rows(code: Code, rows: Probabilities, bias: Bias | None) -> Probabilities:
+    """(n, 2^b): complete a user's table of priors, which has one row for each variable.
+
+    A row is an error rate, or the chances of the nonzero values, or those of all values.
+    A qubit's come in the order I, X, Y, Z; any other variable's in the order of its values.
+    """
+    values = 1 << code.symbol_bits
+    count, columns = rows.shape
+    if count != code.n:
+        raise InputError(f"priors has {count} rows, but {code.name} has {code.n} variables")
+    if columns == 1:
+        return spread(code, rows[:, 0], bias)
+    if columns not in (values - 1, values):
+        raise InputError(
+            f"priors has {columns} columns. A row for {code.name} is one error rate, or the "
+            f"chances of its {values - 1} errors, or {values} chances with 'no error' first"
+        )
+    if bias is not None:
+        raise InputError("bias0 does not apply: priors already gives the chance of each error")
+    totals = rows.sum(axis=1)
+    # The slack lets through chances that were rounded to a few digits.
+    wrong = abs(totals - 1) > 1e-3 if columns == values else totals > 1 + 1e-9
+    if wrong.any():
+        row = int(wrong.argmax())
+        bound = "not 1" if columns == values else "more than 1"
+        raise InputError(f"priors: row {row + 1} adds up to {totals[row]:g}, {bound}")
+    if columns < values:
+        rows = np.column_stack([np.maximum(1 - totals, 0), rows])
+    return rows[:, _PAULI_ORDER] if _is_qubit_code(code) else rows

@@ -1,0 +1,1 @@
+"""Experiments: RTL simulation, golden vectors, sweeps, tuning and plots."""
