@@ -1,0 +1,1 @@
+"""Codes: the problems that boxplus decodes, their constructions, and a catalogue."""

@@ -1,0 +1,121 @@
+"""Families of stabilizer codes. Every code that is built has its commutation checked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from boxplus.model.codes import fields
+from boxplus.model.codes.code import Code
+from boxplus.model.codes.limits import LIMITS, check_size
+from boxplus.model.codes.matrices import Matrix, as_matrix, blocks, from_entries, from_supports
+from boxplus.model.errors import InputError
+from boxplus.model.values import integer
+
+_size = integer(1, LIMITS["variables"])
+_exponent = integer(-(2**31), 2**31)
+
+
+def _polynomial(shape: tuple[int, int], terms: Iterable[tuple[int, int]]) -> Matrix:
+    """The sum modulo 2 of the shifts x^i y^j of a torus, whose point (u, v) is row u m + v."""
+    height, width = _size("the size", shape[0]), _size("the size", shape[1])
+    size = height * width
+    check_size(variables=size)
+    shifts: set[tuple[int, int]] = set()
+    for i, j in terms:
+        shifts ^= {(_exponent("an exponent", i) % height, _exponent("an exponent", j) % width)}
+    check_size(edges=size * len(shifts))
+    u, v = np.divmod(np.arange(size), width)
+    columns = np.ravel([(u + i) % height * width + (v + j) % width for i, j in shifts])
+    rows = np.tile(np.arange(size), len(shifts))
+    return from_entries(np.ones(len(rows)), rows, columns, (size, size))
+
+
+def circulant(size: int, exponents: Iterable[int], rows: int | None = None) -> Matrix:
+    """A binary circulant, or its first rows. Row r has a one at (r + e) mod size for each e."""
+    matrix = _polynomial((size, 1), [(e, 0) for e in exponents])
+    return matrix if rows is None else matrix[: integer(0, size)("rows", rows)]
+
+
+def hypergraph_product(h1: Any, h2: Any, *, name: str = "hypergraph product") -> Code:
+    """Tillich and Zémor's code: H_X = [H1 x I | I x H2^T] and H_Z = [I x H2 | H1^T x I]."""
+    a, b = as_matrix(h1, "h1"), as_matrix(h2, "h2")
+    (m1, n1), (m2, n2) = a.shape, b.shape
+    check_size(variables=n1 * n2 + m1 * m2, edges=a.nnz * (m2 + n2) + b.nnz * (m1 + n1))
+    eye = {size: sp.eye_array(size, dtype=np.uint8) for size in (m1, n1, m2, n2)}
+    hx = blocks([[sp.kron(a, eye[n2], "coo"), sp.kron(eye[m1], b.T, "coo")]])
+    hz = blocks([[sp.kron(eye[n1], b, "coo"), sp.kron(a.T, eye[m2], "coo")]])
+    return Code.from_css(hx, hz, name=name)
+
+
+def bicycle(
+    size: int, exponents: Iterable[int], deleted_rows: Iterable[int] = (), *, name: str = "bicycle"
+) -> Code:
+    """MacKay, Mitchison and McFadden's code: H_X = H_Z = [C | C^T], less some rows (from 0)."""
+    c = circulant(size, exponents)
+    deleted = [integer(0, size - 1)("a deleted row", row) for row in deleted_rows]
+    h = blocks([[c, c.T]])[np.setdiff1d(np.arange(size), deleted)]
+    return Code.from_css(h, h, name=name)
+
+
+def _two_block(a: Matrix, b: Matrix, name: str) -> Code:
+    return Code.from_css(blocks([[a, b]]), blocks([[b.T, a.T]]), name=name)
+
+
+def generalized_bicycle(
+    size: int, a: Iterable[int], b: Iterable[int], *, name: str = "generalized bicycle"
+) -> Code:
+    """H_X = [A | B] and H_Z = [B^T | A^T], for the circulants with these exponents."""
+    return _two_block(circulant(size, a), circulant(size, b), name)
+
+
+def bivariate_bicycle(
+    shape: tuple[int, int],
+    a: Iterable[tuple[int, int]],
+    b: Iterable[tuple[int, int]],
+    *,
+    name: str = "bivariate bicycle",
+) -> Code:
+    """Bravyi et al.'s code on an (l, m) torus. A term (i, j) of A or B is x^i y^j."""
+    return _two_block(_polynomial(shape, a), _polynomial(shape, b), name)
+
+
+def rotated_surface(distance: int, *, name: str = "rotated surface") -> Code:
+    """The [[d^2, 1, d]] surface code, with its qubits numbered row by row."""
+    d = integer(2, 1000)("distance", distance)
+    halves: tuple[list[list[int]], list[list[int]]] = [], []
+    for row in range(-1, d):
+        for column in range(-1, d):
+            # X faces run past the top and bottom edges, Z faces past the left and right.
+            kind = (row + column) % 2
+            if 0 <= (column, row)[kind] < d - 1:
+                corners = [(r, c) for r in (row, row + 1) for c in (column, column + 1)]
+                halves[kind].append([r * d + c for r, c in corners if 0 <= r < d and 0 <= c < d])
+    return Code.from_css(*(from_supports(half, d * d) for half in halves), name=name)
+
+
+def css_extension(h: Any, q: int = 2, *, name: str = "CSS extension") -> Code:
+    """The paper's [H; w H; ...; w^(2l-1) H], for a Hermitian self-orthogonal H over GF(q^2).
+
+    For a binary H at q = 2 the rows are of Y type and then of X type. `Code.extended` gives the
+    same stabilizers in rows of X type and Z type.
+    """
+    blocks_needed = 2 * fields.degree(fields.field_size(q))
+    return generalized_css_extension([h] * blocks_needed, q, name=name)
+
+
+def generalized_css_extension(
+    parts: Sequence[Any], q: int = 2, *, name: str = "generalized CSS extension"
+) -> Code:
+    """The paper's [H0; w H1; w^2 H2; ...], from 2l matrices and a primitive w of GF(q^2)."""
+    q = fields.field_size(q)
+    if len(parts) != 2 * fields.degree(q):
+        raise InputError(f"q = {q} needs {2 * fields.degree(q)} matrices, not {len(parts)}")
+    matrices = [as_matrix(part, f"matrix {i + 1}", q * q) for i, part in enumerate(parts)]
+    if len({matrix.shape[1] for matrix in matrices}) > 1:
+        raise InputError("the matrices must have the same number of columns")
+    rows = blocks([[fields.scaled(matrix, i, q * q)] for i, matrix in enumerate(matrices)])
+    return Code.from_additive(rows, q=q, name=name)

@@ -1,0 +1,22 @@
+"""The largest problems that boxplus takes. Readers check a header before they allocate."""
+
+from boxplus.model.errors import InputError
+
+LIMITS = {"variables": 1_000_000, "checks": 2_000_000, "edges": 20_000_000, "degree": 10_000}
+
+
+def check_size(**claimed: int) -> None:
+    """Refuse counts past the limits, as in `check_size(variables=n, checks=m)`."""
+    for what, count in claimed.items():
+        if count > LIMITS[what]:
+            noun = "edges on one node" if what == "degree" else what
+            raise InputError(f"{count:,} {noun} are more than the limit of {LIMITS[what]:,}")
+
+
+def check_shape(rows: int, columns: int, entries: int = 0) -> None:
+    """Refuse a matrix that is too large in any layout: [X|Z] has two columns for each qubit."""
+    check_size(checks=rows)
+    if columns > 2 * LIMITS["variables"]:
+        check_size(variables=columns)
+    if entries > 2 * LIMITS["edges"]:
+        check_size(edges=entries)

@@ -1,0 +1,99 @@
+"""Users' matrices and bit arrays, checked and brought to one form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from boxplus.model.codes.limits import check_shape
+from boxplus.model.errors import InputError
+from boxplus.model.graph import Bits, offsets
+
+# Sorted, without duplicates or stored zeros. Entries are field elements, as galois numbers them.
+Matrix: TypeAlias = "sp.csr_array[np.uint8]"
+
+
+def _numbers(data: Any, what: str) -> NDArray[Any]:
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise InputError(f"{what}: the rows differ in length") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{what} must hold numbers, not {array.dtype.name} values")
+    return array
+
+
+def _outside(values: NDArray[Any], q: int) -> NDArray[np.bool_]:
+    """Which values are not one of 0, 1, ..., q - 1."""
+    return np.asarray(~((values >= 0) & (values < q) & (values == np.floor(values))))
+
+
+def as_matrix(data: Any, what: str, q: int = 2) -> Matrix:
+    """A copy of nested lists, an array or a SciPy sparse matrix, whose entries lie in GF(q)."""
+    if not sp.issparse(data):
+        data = _numbers(data, what)
+        if data.shape == (0,):
+            data = data.reshape(0, 0)
+    if data.ndim != 2:
+        raise InputError(f"{what} must be a matrix, but its shape is {data.shape}")
+    if data.dtype.kind == "c":
+        raise InputError(f"{what} must hold real numbers, not complex ones")
+    check_shape(*data.shape)
+    if sp.issparse(data):
+        ones = sp.coo_array(data.astype(np.float64))
+        ones.sum_duplicates()
+        ones.eliminate_zeros()
+        rows, columns, values = ones.row, ones.col, ones.data
+    else:
+        rows, columns = np.nonzero(data)
+        values = data[rows, columns].astype(np.float64)
+    if (wrong := _outside(values, q)).any():
+        at = wrong.argmax()
+        allowed = "0 or 1" if q == 2 else f"an element of GF({q}), 0 to {q - 1}"
+        raise InputError(
+            f"{what}: row {rows[at] + 1}, column {columns[at] + 1} holds {values[at]:g}, "
+            f"which is not {allowed}"
+        )
+    return from_entries(values, rows, columns, data.shape)
+
+
+def from_entries(values: Any, rows: Any, columns: Any, shape: tuple[int, int]) -> Matrix:
+    """The matrix with these entries, at distinct places."""
+    places = np.asarray(rows, np.int64), np.asarray(columns, np.int64)
+    matrix = sp.csr_array((np.asarray(values, np.uint8), places), shape=shape)
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
+
+
+def from_supports(supports: Sequence[Sequence[int]], columns: int) -> Matrix:
+    """The binary matrix whose rows have ones in these columns."""
+    start = offsets(np.array([len(row) for row in supports], np.int64))
+    indices = np.fromiter((c for row in supports for c in sorted(row)), np.int64, start[-1])
+    return sp.csr_array((np.ones(len(indices), np.uint8), indices, start), (len(supports), columns))
+
+
+def blocks(grid: Sequence[Sequence[Any]]) -> Matrix:
+    """A matrix from a grid of sparse blocks, in which None is a block of zeros."""
+    whole = sp.block_array(grid, format="coo")
+    return from_entries(whole.data, whole.row, whole.col, whole.shape)
+
+
+def as_shots(data: Any, what: str, width: int | None = None) -> Bits:
+    """One shot or a batch as (shots, width) uint8 bits. `what` is a singular noun."""
+    array = _numbers(data.toarray() if sp.issparse(data) else data, what)
+    if array.shape == (0,) and width:
+        array = array.reshape(0, width)
+    if array.ndim not in (1, 2):
+        raise InputError(f"{what} must be a vector, or one for each shot, not shape {array.shape}")
+    array = np.atleast_2d(array)
+    if width is not None and array.shape[1] != width:
+        raise InputError(f"{what} must have {width} bits, not {array.shape[1]}")
+    if array.dtype.kind != "b" and not (array.dtype.kind == "u" and array.max(initial=0) <= 1):
+        if (wrong := (array != 0) & (array != 1)).any():
+            raise InputError(f"{what} must hold only 0 and 1, not {array[wrong][0]:g}")
+    return np.ascontiguousarray(array, np.uint8)

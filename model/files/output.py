@@ -1,0 +1,67 @@
+"""Writing files whole or not at all, and never over an input."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from boxplus.model.errors import InputError
+
+AnyPath = str | os.PathLike[str]
+
+
+def _is_stream(path: Path) -> bool:
+    """Whether the path must be written in place: a device, a pipe or an open descriptor."""
+    descriptor = str(path.absolute()).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/"))
+    return descriptor or (path.exists() and not path.is_file())
+
+
+@contextlib.contextmanager
+def open_whole(path: AnyPath) -> Iterator[BinaryIO]:
+    """Open a binary file that replaces `path` only if the block ends without an exception.
+
+    Missing folders are made. A symbolic link is followed, and a file keeps its permissions.
+    """
+    target = Path(path)
+    try:
+        if _is_stream(target):
+            with target.open("ab") as stream:
+                yield stream
+            return
+        target = Path(os.path.realpath(target))
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"cannot write {path}: the file is read-only")
+        if not target.parent.exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".boxplus-{secrets.token_hex(6)}.tmp")
+        try:
+            with partial.open("xb") as stream:
+                yield stream
+            if target.exists():
+                shutil.copymode(target, partial)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def write_whole(path: AnyPath, content: str | bytes) -> None:
+    """Write bytes, or text as UTF-8, whole or not at all."""
+    with open_whole(path) as stream:
+        stream.write(content.encode(errors="replace") if isinstance(content, str) else content)
+
+
+def refuse_overwrite(output: AnyPath, inputs: Iterable[AnyPath | None]) -> None:
+    """Raise InputError if the output is one of the input files, under any of its names."""
+    for source in inputs:
+        with contextlib.suppress(OSError):
+            if source is not None and Path(output).is_file() and Path(output).samefile(source):
+                raise InputError(f"{output} is also an input: write the output to another file")
