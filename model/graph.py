@@ -134,7 +134,9 @@ class Graph:
         """Lay (shots, variables) values out as (shots, bits) estimates."""
         owner = np.repeat(np.arange(self.variables), self.widths)
         bits = np.empty((len(values), self.bits), np.uint8)
-        bits[:, self.positions] = values[:, owner] >> np.arange(self.bits) - self.bit_start[owner] & 1
+        bits[:, self.positions] = (
+            values[:, owner] >> np.arange(self.bits) - self.bit_start[owner] & 1
+        )
         return bits
 
     def syndromes(self, errors: Bits) -> Bits:

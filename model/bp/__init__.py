@@ -1,0 +1,1 @@
+"""Belief propagation as the reference defines it: arithmetic, nodes and the decoding loop."""

@@ -1,0 +1,169 @@
+"""Algorithm 1 with memory and relay, in plain NumPy. This file defines the behavior."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from boxplus.model.bp.nodes import Array, beliefs, check_node, variable_node
+from boxplus.model.design import Design
+from boxplus.model.graph import Bits, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """The results of a batch.
+
+    Attributes:
+        estimates: (shots, bits) uint8. Where no estimate matched the syndrome, the last one.
+        converged: (shots,) bool: whether the estimate has the syndrome.
+        iterations: (shots,) int32: the iterations run, over all legs, from 1.
+        legs: (shots,) int32: the legs begun; 1 without relay.
+    """
+
+    estimates: Bits
+    converged: NDArray[np.bool_]
+    iterations: NDArray[np.int32]
+    legs: NDArray[np.int32]
+
+
+@dataclass(frozen=True, eq=False)
+class Iteration:
+    """Everything that one iteration of one shot computed. Edges are in the graph's order.
+
+    Fixed-point messages are integers, in steps of 2^-frac_bits; float ones are LLRs.
+
+    Attributes:
+        leg: The leg, from 0.
+        to_variables: (edges,) Delta, from the horizontal step.
+        to_checks: (edges,) lambda, from the vertical step.
+        beliefs: For each variable, (2^b,) ln(P(0) / P(value)): the paper's Gamma, as an LLR.
+        estimate: (bits,) uint8, the hard decision.
+    """
+
+    leg: int
+    to_variables: Array
+    to_checks: Array
+    beliefs: list[Array]
+    estimate: Bits
+
+
+class _Shots:
+    """The state of the shots that are still running. Shots are on the last axis of each array."""
+
+    def __init__(self, design: Design, syndromes: Bits) -> None:
+        graph, dtype, count = design.graph, design.arithmetic.dtype, len(syndromes)
+        self.design = design
+        self.syndromes = syndromes.T
+        self.to_checks = np.repeat(design.initial_messages[:, None], count, axis=1)
+        self.to_variables: Array = np.zeros((graph.edges, count), dtype)
+        self.values = np.zeros((graph.variables, count), np.int64)
+        # Each edge type's last sum, which is a relay's memory.
+        types = max((len(kind.types) for kind in design.kinds), default=0)
+        self.sums: Array = np.zeros((types, graph.variables, count), dtype)
+        self.leg = np.zeros(count, np.int64)
+
+    def keep(self, running: NDArray[np.bool_]) -> None:
+        for name in ("syndromes", "to_checks", "to_variables", "values", "sums", "leg"):
+            setattr(self, name, getattr(self, name)[..., running])
+
+    def horizontal_step(self, checks: Indices) -> None:
+        graph = self.design.graph
+        for degree in np.unique(graph.check_degrees[checks]):
+            alike = checks[graph.check_degrees[checks] == degree]
+            edges = graph.check_start[alike] + np.arange(degree)[:, None]
+            self.to_variables[edges] = check_node(
+                self.design.arithmetic, self.to_checks[edges], self.syndromes[alike]
+            )
+
+    def vertical_step(self, index: int, variables: Indices, edges: Indices) -> None:
+        design, kind = self.design, self.design.kinds[index]
+        types, recalled = len(kind.types), 0
+        if design.strengths is not None:
+            strengths = design.strengths[:, variables][self.leg].T
+            recalled = design.arithmetic.recall(self.sums[:types, variables], strengths)
+        self.to_checks[edges], self.values[variables], self.sums[:types, variables] = variable_node(
+            design.arithmetic, kind, self.to_variables[edges], recalled
+        )
+
+    def iterate(self) -> None:
+        design, graph = self.design, self.design.graph
+        if not design.serial:
+            self.horizontal_step(np.arange(graph.checks))
+            for index, variables in enumerate(design.members):
+                self.vertical_step(index, variables, design.edges_of_members(index))
+            return
+        used = np.empty_like(self.to_variables)
+        for variable, index in enumerate(design.kind_of):
+            edges = graph.edges_of_variable(variable)
+            self.horizontal_step(graph.edge_check[edges])
+            self.vertical_step(index, np.array([variable]), edges[:, None])
+            used[edges] = self.to_variables[edges]
+        self.to_variables = used
+
+    def costs(self) -> Array:
+        """How unlikely each shot's estimate is under the prior."""
+        total: Array = np.zeros(len(self.leg), self.design.arithmetic.dtype)
+        for kind, variables in zip(self.design.kinds, self.design.members, strict=True):
+            total += np.array(kind.costs)[self.values[variables]].sum(axis=0)
+        return total
+
+
+def decode(
+    design: Design, syndromes: Bits, watch: Callable[[_Shots], None] | None = None
+) -> Decoded:
+    """Decode (shots, checks) syndromes of zeros and ones. `watch` sees every iteration."""
+    graph, count = design.graph, len(syndromes)
+    estimates = np.zeros((count, graph.bits), np.uint8)
+    iterations, legs, in_leg, found = np.zeros((4, count), np.int32)
+    least_cost = np.full(count, np.inf)
+
+    state, shots = _Shots(design, syndromes), np.arange(count)
+    while len(shots):
+        state.iterate()
+        if watch is not None:
+            watch(state)
+        iterations[shots] += 1
+        in_leg[shots] += 1
+        legs[shots] = state.leg + 1
+
+        decided, costs = graph.to_bits(state.values.T), state.costs()
+        matched = (graph.syndromes(decided) == state.syndromes.T).all(axis=1)
+        better = matched & (costs < least_cost[shots])
+        least_cost[shots[better]] = costs[better]
+        taken = better | (found[shots] == 0)
+        estimates[shots[taken]] = decided[taken]
+        found[shots] += matched
+
+        # A new leg clears the messages and keeps the memory.
+        ended = matched | (in_leg[shots] == design.leg_iter)
+        in_leg[shots[ended]] = 0
+        state.leg += ended
+        state.to_checks[:, ended] = design.initial_messages[:, None]
+
+        running = (found[shots] < design.solutions) & (state.leg < design.legs)
+        state.keep(running)
+        shots = shots[running]
+    return Decoded(estimates, found > 0, iterations, legs)
+
+
+def trace(design: Design, syndrome: Bits) -> list[Iteration]:
+    """Decode one (checks,) syndrome, and keep every message of every iteration."""
+    arithmetic, record = design.arithmetic, []
+    unit = arithmetic.step / arithmetic.refine(1)
+
+    def watch(state: _Shots) -> None:
+        gammas = []
+        for variable, index in enumerate(design.kind_of):
+            kind = design.kinds[index]
+            gamma = beliefs(arithmetic, kind, state.sums[: len(kind.types), variable, 0])
+            gammas.append((gamma - gamma[0]) * unit)
+        messages = state.to_variables[:, 0].copy(), state.to_checks[:, 0].copy()
+        estimate = design.graph.to_bits(state.values.T)[0]
+        record.append(Iteration(int(state.leg[0]), *messages, gammas, estimate))
+
+    decode(design, syndrome[None], watch)
+    return record

@@ -1,0 +1,23 @@
+"""A relay's memory strengths, from a generator defined here so that they never change."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def splitmix64(seed: int, index: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Outputs number `index`, counted from 0, of Steele, Lea and Flood's SplitMix64."""
+    word = np.uint64(seed) + (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return word ^ word >> np.uint64(31)
+
+
+def memory_strengths(
+    seed: int, legs: int, variables: int, first: int, least: int, greatest: int
+) -> NDArray[np.int8]:
+    """(legs, variables), in eighths: `first` in the first leg, and uniform after it."""
+    table = np.full((legs, variables), first, np.int8)
+    for leg in range(1, legs):
+        draws = splitmix64(seed, np.arange(variables, dtype=np.uint64) + np.uint64(leg << 32))
+        table[leg] = least + (draws % np.uint64(greatest - least + 1)).astype(np.int8)
+    return table

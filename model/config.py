@@ -1,0 +1,208 @@
+"""The decoder's options. The command line, TOML files and manifests all derive from these."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from boxplus.model.errors import ConfigWarning, InputError
+from boxplus.model.values import Bias, as_bias, as_flag, integer, one_of, real
+
+Priors = tuple[tuple[float, ...], ...]
+
+# The count must fit the hardware's 16-bit port.
+MAX_ITERATIONS = 65535
+# Memory strengths are multiples of 2^-STRENGTH_BITS, so they cost a few shifts and adds.
+STRENGTH_BITS = 3
+
+RELAY_DEFAULTS: dict[str, Any] = {
+    "alpha": 1.125,
+    "legs": 50,
+    "leg_iter": 20,
+    "solutions": 1,
+    "gamma0": 0.125,
+    "gamma_min": -0.25,
+    "gamma_max": 0.625,
+    "relay_seed": 0,
+}
+PLAIN_DEFAULTS: dict[str, Any] = {"alpha": 1.0, "max_iter": 32}
+RELAY_OPTIONS = tuple(name for name in RELAY_DEFAULTS if name not in PLAIN_DEFAULTS)
+
+
+@dataclass(frozen=True)
+class Option:
+    """How one field of `Config` is checked and shown."""
+
+    check: Callable[[str, Any], Any]
+    metavar: str
+    help: str
+
+
+def _option(default: Any, check: Callable[[str, Any], Any], metavar: str, help: str) -> Any:
+    return field(default=default, metadata={"option": Option(check, metavar, help)})
+
+
+def _relay_option(name: str, check: Callable[[str, Any], Any], metavar: str, help: str) -> Any:
+    return _option(None, check, metavar, f"{help} [default: {RELAY_DEFAULTS[name]}]")
+
+
+def _as_frac_bits(name: str, value: Any) -> float:
+    number = real(-4, 10)(name, value)
+    return int(number) if number.is_integer() else number
+
+
+def _as_strength(name: str, value: Any) -> float:
+    number = real(-1, 1, ends=False)(name, value)
+    if not (number * 2**STRENGTH_BITS).is_integer():
+        raise InputError(f"{name} must be a multiple of 1/{2**STRENGTH_BITS}, not {value}")
+    return number
+
+
+def _as_priors(name: str, value: Any) -> Priors:
+    # Imported here because the command line's help reads this module, and must start fast.
+    import numpy as np
+
+    from boxplus.model.files.priors import read_priors
+
+    if isinstance(value, str | os.PathLike):
+        value = read_priors(value)
+    try:
+        rows = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, in rows of one length") from None
+    if rows.ndim not in (1, 2) or rows.size == 0:
+        raise InputError(f"{name} must hold one number, or one row, for each variable")
+    rows = rows.reshape(len(rows), -1)
+    if len(wrong := np.argwhere(~((rows >= 0) & (rows <= 1)))):
+        row, column = wrong[0]
+        raise InputError(
+            f"{name}: row {row + 1} holds {rows[row, column]}, not a chance from 0 to 1"
+        )
+    return tuple(map(tuple, rows.tolist()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    """The settings of a decoder, checked at once. None means "choose for me".
+
+    The fields are the command line's decoder options, with underscores. `Decoder.config` is the
+    config with every choice made.
+    """
+
+    arithmetic: str = _option(
+        "fixed",
+        one_of("fixed", "float", "significand"),
+        "fixed|float|significand",
+        "Integer words, double precision, or the paper's k-bit float.",
+    )
+    bits: int = _option(6, integer(3, 16), "K", "Width of a message, sign included; 3 to 16.")
+    frac_bits: float | None = _option(
+        None,
+        _as_frac_bits,
+        "F",
+        "One LSB is an LLR of 2^-F; F need not be whole. [default: from the prior and degrees]",
+    )
+    guard_bits: int | None = _option(
+        None,
+        integer(0, 3),
+        "G",
+        "Extra fraction bits inside the nodes. [default: from the degrees]",
+    )
+    eps0: float = _option(0.03, real(0, 1, ends=False), "E", "The error rate behind the prior.")
+    bias0: Bias | None = _option(None, as_bias, "X:Y:Z", "The prior's weights of X, Y and Z.")
+    priors: Priors | None = _option(
+        None, _as_priors, "FILE", "One prior for each variable, in place of eps0."
+    )
+    syndrome_eps0: float | None = _option(
+        None,
+        real(0, 1),
+        "E",
+        "Decode faulty syndrome bits too, with this prior. [default: --syndrome-eps]",
+    )
+    alpha: float | None = _option(
+        None,
+        real(0.25, 16),
+        "A",
+        f"Divide check messages by A. [default: 1; with --relay, {RELAY_DEFAULTS['alpha']}]",
+    )
+    beta: float = _option(0.0, real(0, 100), "B", "Then shrink them by B, as an LLR.")
+    max_iter: int | None = _option(
+        None,
+        integer(1, MAX_ITERATIONS),
+        "T",
+        f"The iteration limit. [default: {PLAIN_DEFAULTS['max_iter']}]",
+    )
+    rule: str = _option(
+        "jacobian", one_of("jacobian", "min-sum"), "jacobian|min-sum", "The check-node rule."
+    )
+    schedule: str = _option(
+        "parallel",
+        one_of("parallel", "serial"),
+        "parallel|serial",
+        "All nodes at once, or variable by variable.",
+    )
+    relay: bool = _option(
+        False, as_flag, "", "Memory and relay. --legs and --leg-iter replace --max-iter."
+    )
+    legs: int | None = _relay_option("legs", integer(1, 4096), "R", "The most legs of a relay.")
+    leg_iter: int | None = _relay_option(
+        "leg_iter", integer(1, MAX_ITERATIONS), "T", "The iteration limit of a leg."
+    )
+    solutions: int | None = _relay_option(
+        "solutions", integer(1, 4096), "S", "Stop after S matches, and return the likeliest."
+    )
+    gamma0: float | None = _relay_option(
+        "gamma0", _as_strength, "G", "The memory strength in the first leg, in steps of 1/8."
+    )
+    gamma_min: float | None = _relay_option(
+        "gamma_min", _as_strength, "G", "The least memory strength in later legs."
+    )
+    gamma_max: float | None = _relay_option(
+        "gamma_max", _as_strength, "G", "The greatest memory strength in later legs."
+    )
+    relay_seed: int | None = _relay_option(
+        "relay_seed", integer(0, 2**32 - 1), "S", "The seed of the memory strengths."
+    )
+
+    def __post_init__(self) -> None:
+        for name, option in OPTIONS.items():
+            value = getattr(self, name)
+            if value is not None or DEFAULTS[name] is not None:
+                object.__setattr__(self, name, option.check(name, value))
+        if self.relay:
+            self._check_relay()
+        elif given := [name for name in RELAY_OPTIONS if getattr(self, name) is not None]:
+            raise InputError(f"{given[0]} needs relay, which is off")
+
+    def _check_relay(self) -> None:
+        chosen = self.with_defaults()
+        if self.max_iter is not None:
+            message = "max_iter has no effect with relay: legs and leg_iter replace it"
+            warnings.warn(message, ConfigWarning, stacklevel=4)
+        if (total := chosen["legs"] * chosen["leg_iter"]) > MAX_ITERATIONS:
+            raise InputError(f"legs times leg_iter is {total}; the most is {MAX_ITERATIONS}")
+        for small, large in (("solutions", "legs"), ("gamma_min", "gamma_max")):
+            if chosen[small] > chosen[large]:
+                raise InputError(f"{small} ({chosen[small]}) exceeds {large} ({chosen[large]})")
+
+    def with_defaults(self) -> dict[str, Any]:
+        """The options that are set, over the defaults that do not depend on the code."""
+        chosen = {name: value for name in OPTIONS if (value := getattr(self, name)) is not None}
+        return (RELAY_DEFAULTS if self.relay else PLAIN_DEFAULTS) | chosen
+
+
+OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Config)}
+DEFAULTS: dict[str, Any] = {each.name: each.default for each in fields(Config)}
+
+
+def overlay(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Stored options under given ones, which also push out the stored ones that they replace."""
+    replaced: set[str] = set()
+    if "relay" in given:
+        replaced |= {"max_iter"} if given["relay"] else set(RELAY_OPTIONS)
+    if "eps0" in given:
+        replaced.add("priors")
+    return {name: value for name, value in stored.items() if name not in replaced} | dict(given)
