@@ -41,12 +41,6 @@ def degree(q: int) -> int:
     return q.bit_length() - 1
 
 
-def galois_field(q: int) -> Any:
-    import galois
-
-    return galois.GF(q)
-
-
 @cache
 def powers(q: int) -> Table:
     """(q - 1,): a^0, a^1, ..."""

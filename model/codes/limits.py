@@ -2,7 +2,17 @@
 
 from boxplus.model.errors import InputError
 
-LIMITS = {"variables": 1_000_000, "checks": 2_000_000, "edges": 20_000_000, "degree": 10_000}
+LIMITS = {
+    "variables": 1_000_000,
+    "checks": 2_000_000,
+    "edges": 20_000_000,
+    "degree": 10_000,
+    # These two bound a stim circuit or error model, with its loops written out.
+    "observables": 100_000,
+    "instructions": 20_000_000,
+}
+# What a compressed file may unpack to.
+MAX_FILE_BYTES = 1 << 31
 
 
 def check_size(**claimed: int) -> None:

@@ -27,14 +27,38 @@ def _numbers(data: Any, what: str) -> NDArray[Any]:
     return array
 
 
-def _outside(values: NDArray[Any], q: int) -> NDArray[np.bool_]:
-    """Which values are not one of 0, 1, ..., q - 1."""
-    return np.asarray(~((values >= 0) & (values < q) & (values == np.floor(values))))
+def outside_field(values: NDArray[np.float64], q: int) -> tuple[int, str] | None:
+    """The place of the first value that is none of 0, 1, ..., q - 1, and the end of a message."""
+    wrong = ~((values >= 0) & (values < q) & (values == np.floor(values)))
+    if not wrong.any():
+        return None
+    value = values[wrong][0]
+    allowed = "0 or 1" if q == 2 else f"an element of GF({q}), 0 to {q - 1}"
+    advice = ". For entries in a larger field, give --field" * (q <= value < 256 and value % 1 == 0)
+    return int(wrong.argmax()), f"holds {value:g}, which is not {allowed}{advice}"
+
+
+def own_field(data: Any) -> int:
+    """The size of a galois array's field, and 2 for anything else."""
+    return int(getattr(type(data), "order", 2)) if isinstance(data, np.ndarray) else 2
+
+
+def _check_own_field(data: Any, what: str, q: int) -> None:
+    """A galois array's integers mean something else in another field, or another basis."""
+    if (own := own_field(data)) == 2:
+        return
+    if own != q:
+        raise InputError(f"{what} is over GF({own}), not GF({q})")
+    import galois
+
+    if type(data).irreducible_poly != galois.conway_poly(2, q.bit_length() - 1):
+        raise InputError(f"{what} must use the Conway polynomial, as galois.GF({q}) does")
 
 
 def as_matrix(data: Any, what: str, q: int = 2) -> Matrix:
     """A copy of nested lists, an array or a SciPy sparse matrix, whose entries lie in GF(q)."""
     if not sp.issparse(data):
+        _check_own_field(data, what, q)
         data = _numbers(data, what)
         if data.shape == (0,):
             data = data.reshape(0, 0)
@@ -44,20 +68,25 @@ def as_matrix(data: Any, what: str, q: int = 2) -> Matrix:
         raise InputError(f"{what} must hold real numbers, not complex ones")
     check_shape(*data.shape)
     if sp.issparse(data):
-        ones = sp.coo_array(data.astype(np.float64))
+        data = data.copy()
+        if hasattr(data, "check_format"):
+            # Indices out of range would crash SciPy's compiled code.
+            try:
+                data.check_format(full_check=True)
+                if (np.diff(data.indptr) < 0).any():
+                    raise ValueError("its row pointers decrease")
+            except ValueError as error:
+                raise InputError(f"{what} is a damaged sparse matrix: {error}") from None
+        ones = sp.coo_array(data.astype(bool if data.dtype == bool else np.float64))
         ones.sum_duplicates()
         ones.eliminate_zeros()
-        rows, columns, values = ones.row, ones.col, ones.data
+        rows, columns, values = ones.row, ones.col, ones.data.astype(np.float64)
     else:
         rows, columns = np.nonzero(data)
         values = data[rows, columns].astype(np.float64)
-    if (wrong := _outside(values, q)).any():
-        at = wrong.argmax()
-        allowed = "0 or 1" if q == 2 else f"an element of GF({q}), 0 to {q - 1}"
-        raise InputError(
-            f"{what}: row {rows[at] + 1}, column {columns[at] + 1} holds {values[at]:g}, "
-            f"which is not {allowed}"
-        )
+    if wrong := outside_field(values, q):
+        at, problem = wrong
+        raise InputError(f"{what}: row {rows[at] + 1}, column {columns[at] + 1} {problem}")
     return from_entries(values, rows, columns, data.shape)
 
 
@@ -93,7 +122,7 @@ def as_shots(data: Any, what: str, width: int | None = None) -> Bits:
     array = np.atleast_2d(array)
     if width is not None and array.shape[1] != width:
         raise InputError(f"{what} must have {width} bits, not {array.shape[1]}")
-    if array.dtype.kind != "b" and not (array.dtype.kind == "u" and array.max(initial=0) <= 1):
-        if (wrong := (array != 0) & (array != 1)).any():
-            raise InputError(f"{what} must hold only 0 and 1, not {array[wrong][0]:g}")
+    plainly_bits = array.dtype.kind in "bu" and array.max(initial=0) <= 1
+    if not plainly_bits and (wrong := (array != 0) & (array != 1)).any():
+        raise InputError(f"{what} must hold only 0 and 1, not {array[wrong][0]:g}")
     return np.ascontiguousarray(array, np.uint8)

@@ -1,0 +1,71 @@
+"""The CODE argument and its options, which are the same in every command."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from boxplus.model.codes.code import Code
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "hx": {"metavar": "FILE", "help": "The X checks of a CSS code, in place of CODE."},
+    "hz": {"metavar": "FILE", "help": "Its Z checks."},
+    "q": {"metavar": "Q", "help": "Extend a binary code to GF(Q): 4, 8 or 16 for qudits."},
+    "field": {"metavar": "Q", "help": "The file's entries are already in GF(Q)."},
+    "classical": {"is_flag": True, "help": "The file is a classical parity-check matrix."},
+    "layout": {
+        "metavar": "NAME",
+        "help": "What the columns of one file stand for: xz, zx, interleaved, ixzy, ixyz, "
+        "additive or hermitian. [default: from the file, else xz]",
+    },
+    "orientation": {
+        "metavar": "rows|columns",
+        "help": "Whether the checks are the file's rows or columns; in an alist, which come "
+        "first. [default: by commutation]",
+    },
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """The CODE of one command line, and the options that say how to read it."""
+
+    code: str | None
+    options: dict[str, Any]
+
+    @property
+    def given(self) -> bool:
+        return self.code is not None or any(self.options.values())
+
+    @property
+    def paths(self) -> list[Path]:
+        """The input files."""
+        from boxplus.model.codes.catalogue import CATALOGUE
+
+        file = None if self.code in CATALOGUE else self.code
+        return [Path(name) for name in (file, self.options["hx"], self.options["hz"]) if name]
+
+    def load(self) -> Code:
+        from boxplus.model.files.load import load_code
+
+        return load_code(self.code, **self.options)
+
+
+def code_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add CODE and its options, and hand the command one keyword, `source`."""
+
+    @functools.wraps(command)
+    def collect(code: str | None, **given: Any) -> None:
+        options = {name: given.pop(name) for name in _OPTIONS}
+        command(source=Source(code, options), **given)
+
+    decorated: Callable[..., None] = collect
+    for name, settings in reversed(_OPTIONS.items()):
+        decorated = click.option(f"--{name}", **settings)(decorated)
+    return click.argument("code", required=False)(decorated)

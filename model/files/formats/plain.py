@@ -1,0 +1,131 @@
+"""Matrices as plain text: Pauli strings, dense rows and CSV, and codetables.de's `[X|Z]` rows."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from boxplus.model.codes.limits import check_shape
+from boxplus.model.codes.matrices import Matrix, from_entries, outside_field
+from boxplus.model.codes.paulis import from_paulis
+from boxplus.model.errors import InputError
+from boxplus.model.files import tables
+from boxplus.model.files.formats.alist import looks_like_alist, read_alist
+from boxplus.model.files.formats.content import Content
+from boxplus.model.files.tables import Row
+
+_PAULI_ROW = re.compile("[-+]?[IXYZ_]+", re.IGNORECASE)
+_LABEL = re.compile(r"\A\s*\w+\s*[:=](?=[-+\sIXYZ_]+$)", re.IGNORECASE)
+
+
+def read_plain(text: str, field: int | None) -> Content:
+    """Tell the plain forms apart, and read the one that this is."""
+    lines = text.split("\n")
+    if "|" in text and any(re.search(r"\d\s*\|\s*\d", tables.uncommented(s)) for s in lines):
+        return _read_barred(lines, field or 2)
+    rows = list(tables.rows_of(_LABEL.sub("", line) for line in lines))
+    titles, body = tables.below_titles(rows)
+    if any(_PAULI_ROW.fullmatch(_joined(row)) for row in rows) and not _has_numbers(body):
+        return _read_paulis(rows, field)
+    if not body:
+        raise InputError("there is no matrix in this file")
+    return _noting(titles, _read_numbers(body, field))
+
+
+def _has_numbers(rows: list[Row]) -> bool:
+    return any(all(tables.number_in(cell) is not None for cell in row.cells) for row in rows)
+
+
+def _joined(row: Row) -> str:
+    return "".join(row.cells).strip("'")
+
+
+def _noting(titles: list[Row], content: Content) -> Content:
+    if not titles:
+        return content
+    return replace(content, form=f"{content.form} (text down to line {titles[-1].line} skipped)")
+
+
+def _read_paulis(rows: list[Row], field: int | None) -> Content:
+    length = len(_joined(rows[-1]).lstrip("+-"))
+
+    def is_title(row: Row) -> bool:
+        text = _joined(row).lstrip("+-")
+        paulis = sum(letter in "IXYZ_ixyz" for letter in text)
+        return 2 * paulis < len(text) and not (len(text) == length and text.isupper() and paulis)
+
+    start = next(i for i, row in enumerate(rows) if not is_title(row))
+    for row in rows[start:]:
+        if "" in row.cells:
+            raise InputError(f"line {row.line}, column {row.cells.index('') + 1} is empty")
+    matrix = from_paulis(map(_joined, rows[start:]), [f"line {row.line}" for row in rows[start:]])
+    return _noting(rows[:start], Content("Pauli strings", matrix, field or 2, marked=True))
+
+
+def _read_numbers(rows: list[Row], field: int | None) -> Content:
+    q = field or 2
+    if looks_like_alist(rows):
+        if any(len(row.cells) != len(rows[0].cells) for row in rows):
+            return read_alist(rows, field)
+        # Two columns throughout: a dense matrix, unless it makes a whole alist.
+        with contextlib.suppress(InputError):
+            return read_alist(rows, field)
+    rows = _as_digits(rows)
+    size = [str(len(rows) - 1), str(len(rows[-1].cells))]
+    if rows[0].cells == size and size[1] != "2":
+        rows = rows[1:]
+    return Content("dense text", _dense(tables.without_numbering(rows, q - 1), q), q)
+
+
+def _as_digits(rows: list[Row]) -> list[Row]:
+    """Split rows such as `0110`, which have no separators."""
+    if all(len(row.cells) == 1 for row in rows) and any(r.cells[0].isdigit() for r in rows):
+        return [Row(row.line, list(row.cells[0])) for row in rows]
+    return rows
+
+
+def _read_barred(lines: list[str], q: int) -> Content:
+    """Rows `[X|Z]`. The prose that codetables.de prints above and below them is passed over."""
+    texts = [tables.uncommented(line) for line in lines]
+    barred = [
+        i for i, text in enumerate(texts) if "|" in text and not re.search("[A-Za-z]{3}", text)
+    ]
+    rows = []
+    for index, text in enumerate(texts):
+        if not tables.split_cells(text):
+            continue
+        if not (barred and barred[0] <= index <= barred[-1]) and re.search("[A-Za-z]", text):
+            if "|" not in text or not re.search(r"\d\s*\|", text):
+                continue
+        halves = [
+            Row(index + 1, tables.split_cells(half.strip(" \t,;"))) for half in text.split("|")
+        ]
+        if len(halves) != 2:
+            raise InputError(f"line {index + 1} must have one | between its X and Z halves")
+        x, z = _as_digits(halves)
+        if len(x.cells) != len(z.cells):
+            raise InputError(
+                f"line {x.line} has {len(x.cells)} entries before its | and {len(z.cells)} after"
+            )
+        rows.append(Row(x.line, x.cells + z.cells))
+    return Content("rows with a bar", _dense(rows, q), q, marked=True)
+
+
+def _dense(rows: list[Row], q: int) -> Matrix:
+    if not rows:
+        raise InputError("there is no matrix in this file")
+    shape = len(rows), len(rows[0].cells)
+    check_shape(*shape)
+    columns, entries = [], []
+    for row in rows:
+        values = tables.numbers_of(row)
+        tables.check_width(row, rows[0])
+        columns.append(np.flatnonzero(values))
+        entries.append(values[columns[-1]])
+        if wrong := outside_field(entries[-1], q):
+            raise InputError(f"line {row.line}, column {columns[-1][wrong[0]] + 1} {wrong[1]}")
+    owners = np.repeat(np.arange(len(rows)), [len(each) for each in columns])
+    return from_entries(np.concatenate(entries), owners, np.concatenate(columns), shape)

@@ -1,0 +1,52 @@
+"""Recognizing a code file by its content, and handing it to its reader."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import re
+from pathlib import Path
+
+from boxplus.model.codes.code import Code
+from boxplus.model.codes.limits import MAX_FILE_BYTES
+from boxplus.model.errors import InputError
+from boxplus.model.files.formats import arrays
+from boxplus.model.files.formats.content import Content
+from boxplus.model.files.formats.json_lists import read_json
+from boxplus.model.files.formats.matrix_market import BANNER, read_matrix_market
+from boxplus.model.files.formats.plain import read_plain
+from boxplus.model.files.formats.stim_text import read_stim
+from boxplus.model.files.output import AnyPath
+from boxplus.model.files.text import decode_text, naming, read_bytes
+
+
+def read_code_file(path: AnyPath, field: int | None) -> Content | Code:
+    """A file's matrix, or the whole code if the file is an error model."""
+    data = read_bytes(path)
+    with naming(path):
+        if data.startswith(b"\x1f\x8b"):
+            data = _unzipped(data)
+        if data.startswith(arrays.NPY_MAGIC):
+            return arrays.read_npy(data, field)
+        if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            return arrays.read_npz(data, field)
+        if re.match(rb"MATLAB \d\.\d MAT-file", data):
+            return arrays.read_mat(data, field)
+        if re.match(rb"\x80[\x02-\x05]", data):
+            raise InputError("this is a pickle, which is never loaded: save the matrix as .npy")
+        text = decode_text(data)
+        if banner := BANNER.search(text):
+            return read_matrix_market(text, banner, field)
+        return (
+            read_json(text, field) or read_stim(text, Path(path).suffix) or read_plain(text, field)
+        )
+
+
+def _unzipped(data: bytes) -> bytes:
+    parts = []
+    with arrays.damaged("gzip"), gzip.open(io.BytesIO(data)) as stream:
+        while part := stream.read(1 << 20):
+            parts.append(part)
+            if len(parts) << 20 > MAX_FILE_BYTES:
+                raise InputError(f"it unpacks to more than the limit of {MAX_FILE_BYTES:,} bytes")
+    return b"".join(parts)

@@ -1,0 +1,148 @@
+"""Text as rows of cells, however an editor or a spreadsheet saved it."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from boxplus.model.errors import InputError
+
+_COMMENT = re.compile(r"""^[\s"']*(%|//|#)|#|\s(%\s|//)""")
+# Invisible characters and typographic signs, as pasted from a web page or a paper.
+_PLAIN = str.maketrans({"\u200b": "", "\u2060": "", "\u200e": "", "\u2212": "-", "\u2013": "-"})
+_BRACKETS = str.maketrans("[](){}", "      ")
+_TRUTH = {"true": "1", "false": "0"}
+
+
+class Row(NamedTuple):
+    """The cells of one line, and its number from 1."""
+
+    line: int
+    cells: list[str]
+
+
+def uncommented(line: str) -> str:
+    """A line without its comment (`#`, `%` or `//`) and outer spaces."""
+    if not line.isascii():
+        line = line.translate(_PLAIN)
+    if ("#" in line or "%" in line or "/" in line) and (comment := _COMMENT.search(line)):
+        line = line[: comment.start()]
+    return line.strip()
+
+
+def split_cells(line: str) -> list[str]:
+    """A line's cells, between spaces, commas, semicolons or tabs. Brackets count as spaces.
+
+    Between semicolons or tabs, a comma between digits is a decimal comma. An empty cell is kept,
+    except at the end of the line.
+    """
+    line = uncommented(line).translate(_BRACKETS).rstrip(",; ")
+    delimiter = next((mark for mark in ";\t," if mark in line), None)
+    if delimiter is None and '"' not in line:
+        return line.split()
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
+    except csv.Error:
+        cells = line.split(delimiter)
+    cells = [re.sub(r"(?<=\d),(?=\d)", ".", c) if "," in c else c for c in cells]
+    # Several tabs in a row only line up columns.
+    empty = [""] if delimiter in (",", ";") else []
+    cells = [part for cell in cells for part in cell.replace(",", " ").split() or empty]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def rows_of(lines: Iterable[str]) -> Iterator[Row]:
+    """The lines that hold something."""
+    for number, line in enumerate(lines, 1):
+        if cells := split_cells(line):
+            yield Row(number, cells)
+
+
+def number_in(cell: str) -> float | None:
+    try:
+        return None if "_" in cell else float(_TRUTH.get(cell.lower(), cell))
+    except ValueError:
+        return None
+
+
+def is_title(cells: Sequence[str], width: int) -> bool:
+    """Whether a line above rows of `width` numbers is a title or header, and no damaged row."""
+    words = [cell for cell in cells if cell and number_in(cell) is None]
+    if len(cells) == 1:
+        return bool(words) and 2 * sum(c in "0123456789.e-" for c in cells[0]) < len(cells[0])
+    numbers = sum(map(bool, cells)) - len(words)
+    worded = any(re.search(r"[^\W\d]{3}", word) for word in words)
+    return len(words) > numbers or (worded and width not in (len(cells), numbers))
+
+
+def below_titles(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """The titles and headers above a table of numbers, and the rest."""
+    width = len(rows[-1].cells) if rows else 0
+    start = next((i for i, row in enumerate(rows) if not is_title(row.cells, width)), len(rows))
+    return rows[:start], rows[start:]
+
+
+def _counts(cells: Sequence[str]) -> bool:
+    """Whether cells number themselves: 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(all(c == str(i) for i, c in enumerate(cells, first)) for first in (0, 1))
+
+
+def without_numbering(rows: list[Row], largest: int) -> list[Row]:
+    """A table without the row and column that number it, as pandas writes them.
+
+    They are told from data by an empty corner, or by counting past the largest legal entry.
+    """
+    if len(rows) < 2:
+        return rows
+    head = rows[0].cells
+    corner = head[0] == "" and _counts(head[1:])
+    if corner or (_counts(head) and int(head[-1]) > largest and len(head) > 2):
+        rows = rows[1:]
+    first = [row.cells[0] for row in rows]
+    wide = all(len(row.cells) > 1 for row in rows)
+    if wide and _counts(first) and (corner or (int(first[-1]) > largest and len(first) > 2)):
+        rows = [Row(row.line, row.cells[1:]) for row in rows]
+    return rows
+
+
+def numbers_of(row: Row) -> NDArray[np.float64]:
+    """A row's cells as finite numbers."""
+    joined = "".join(row.cells)
+    if len(joined) == len(row.cells) and joined.isascii() and joined.isdigit() and all(row.cells):
+        return np.frombuffer(joined.encode(), np.uint8) - 48.0
+    values = np.array([number_in(cell) for cell in row.cells], np.float64)
+    if not np.isfinite(values).all():
+        column = int(np.isfinite(values).argmin())
+        cell = row.cells[column]
+        found = f"holds {cell[:40]!r}, which is not a number" if cell else "is empty"
+        raise InputError(f"line {row.line}, column {column + 1} {found}")
+    return values
+
+
+def integers_of(row: Row) -> list[int]:
+    try:
+        integers = list(map(int, row.cells))
+        if "_" not in "".join(row.cells) and max(map(abs, integers)) < 2**62:
+            return integers
+    except ValueError:
+        pass
+    values = numbers_of(row)
+    if (wrong := (values != np.floor(values)) | (abs(values) >= 2**62)).any():
+        cell = row.cells[wrong.argmax()]
+        raise InputError(f"line {row.line} holds {cell[:40]}, which is not a usable whole number")
+    return [int(value) for value in values]
+
+
+def check_width(row: Row, first: Row) -> None:
+    if len(row.cells) != len(first.cells):
+        raise InputError(
+            f"line {row.line} has {len(row.cells)} entries, "
+            f"but line {first.line} has {len(first.cells)}"
+        )
