@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -62,14 +63,18 @@ def product(left: Matrix, right: Matrix) -> Matrix:
     return result
 
 
+def row_blocks(left: sp.csr_array[Any], right: sp.csr_array[Any]) -> Iterator[slice]:
+    """Runs of rows in which to take `left @ right`, which can be far denser than its factors."""
+    work = np.cumsum(left @ np.diff(right.indptr).astype(np.int64)) // _PRODUCT_BLOCK
+    starts = np.unique(work, return_index=True)[1].tolist()
+    return map(slice, starts, [*starts[1:], left.shape[0]])
+
+
 def odd_overlap(left: Matrix, right: Matrix) -> tuple[int, int] | None:
     """The first row of `left`, and of `right`, that share an odd number of ones."""
     transposed = right.T.tocsr()
-    # The product can be far denser than its factors, so it is taken a block of rows at a time.
-    work = np.cumsum(left @ np.diff(transposed.indptr).astype(np.int64)) // _PRODUCT_BLOCK
-    starts = np.unique(work, return_index=True)[1].tolist()
-    for start, stop in zip(starts, [*starts[1:], left.shape[0]], strict=False):
-        odd = product(left[start:stop], transposed).tocoo()
+    for rows in row_blocks(left, transposed):
+        odd = product(left[rows], transposed).tocoo()
         if odd.nnz:
-            return start + int(odd.row[0]), int(odd.col[0])
+            return rows.start + int(odd.row[0]), int(odd.col[0])
     return None

@@ -176,7 +176,7 @@ def read_as_css(x: Content, z: Content, orientation: str | None) -> Code:
 
 
 def read_as_classical(content: Content, orientation: str | None) -> Code:
-    """A classical code. Nothing commutes here, so an alist's longer side is taken as the symbols."""
+    """A classical code. With no commutation to go by, an alist's longer side is the symbols."""
     rows, columns = content.matrix.shape
     if not orientation and len(content.orientations) > 1:
         if rows == columns:

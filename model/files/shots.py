@@ -12,11 +12,12 @@ import io
 import itertools
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from boxplus.model.codes.code import Code
 from boxplus.model.codes.paulis import to_paulis
 from boxplus.model.errors import InputError
 from boxplus.model.files import tables
@@ -27,6 +28,7 @@ from boxplus.model.values import one_of
 
 _CHUNK_BYTES = 1 << 20
 _BATCH_BITS = 1 << 22
+_as_format = one_of("01", "b8", "hits", "dets")
 
 
 def read_shots(path: AnyPath, width: int, format: str = "01") -> Bits:
@@ -36,7 +38,7 @@ def read_shots(path: AnyPath, width: int, format: str = "01") -> Bits:
 
 def read_batches(path: AnyPath | None, width: int, format: str = "01") -> Iterator[Bits]:
     """(shots, width) uint8 batches from a file, or from standard input if the path is None."""
-    one_of("01", "b8", "hits", "dets")("the input format", format)
+    _as_format("the input format", format)
     with naming("standard input" if path is None else path):
         chunks = _chunks(path)
         if format == "b8":
@@ -54,8 +56,11 @@ def read_batches(path: AnyPath | None, width: int, format: str = "01") -> Iterat
 def _chunks(path: AnyPath | None) -> Iterator[bytes]:
     """The bytes that are there, without waiting for more, so that a pipe is answered at once."""
     try:
-        opened = contextlib.nullcontext(sys.stdin.buffer) if path is None else Path(path).open("rb")
-        with opened as stream:
+        with (
+            contextlib.nullcontext(sys.stdin.buffer)
+            if path is None
+            else Path(path).open("rb") as stream
+        ):
             while chunk := getattr(stream, "read1", stream.read)(_CHUNK_BYTES):
                 yield chunk
     except OSError as error:
@@ -191,21 +196,41 @@ class _LineParser:
 
 
 def format_shots(bits: Bits, format: str = "01", prefix: str = "M") -> bytes:
-    """(shots, width) bits in one of stim's formats, or [x|z] bits as `pauli` strings.
+    """(shots, width) bits in one of stim's formats.
 
     `prefix` starts each index in `dets`: M for plain bits, D for detectors, L for observables.
     """
-    one_of("01", "b8", "hits", "dets", "pauli")("the output format", format)
-    if format == "b8":
+    if _as_format("the output format", format) == "b8":
         return np.packbits(bits, axis=1, bitorder="little").tobytes()
     if format == "01":
         text = np.full((len(bits), bits.shape[1] + 1), ord("\n"), np.uint8)
         text[:, :-1] = bits + ord("0")
         return text.tobytes()
-    if format == "pauli":
-        lines = to_paulis(bits)
-    elif format == "hits":
+    if format == "hits":
         lines = [",".join(map(str, np.flatnonzero(row))) for row in bits]
     else:
         lines = ["shot" + "".join(f" {prefix}{i}" for i in np.flatnonzero(row)) for row in bits]
     return "".join(line + "\n" for line in lines).encode()
+
+
+def estimate_writer(code: Code, format: str, observables: bool) -> Callable[[Bits], bytes]:
+    """How to write a batch of estimates, or else the observables that they flip.
+
+    The format may also be `pauli`, where any faulty syndrome bits follow the string and a space.
+    """
+    data = code.graph.bits
+    if observables and code.observables is None:
+        raise InputError(f"--observables needs an error model, and {code.name} is not one")
+    if format == "pauli" and (code.kind, code.q) != ("stabilizer", 2):
+        raise InputError(f"--out-format pauli needs a qubit code, and {code.name} is not one")
+
+    def write(estimates: Bits) -> bytes:
+        if observables:
+            return format_shots((code.logicals @ estimates[:, :data].T).T & 1, format, "L")
+        if format != "pauli":
+            return format_shots(estimates, format)
+        faults = format_shots(estimates[:, data:]).decode().splitlines()
+        lines = zip(to_paulis(estimates[:, :data]), faults, strict=True)
+        return "".join(" ".join(line).rstrip() + "\n" for line in lines).encode()
+
+    return write

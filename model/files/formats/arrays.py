@@ -1,4 +1,4 @@
-"""Binary files: NumPy's .npy and .npz, SciPy's sparse .npz, and MATLAB's .mat. Nothing is unpickled."""
+"""NumPy's .npy and .npz, SciPy's sparse .npz, and MATLAB's .mat. Nothing is unpickled."""
 
 from __future__ import annotations
 

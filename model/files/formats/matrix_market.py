@@ -46,7 +46,7 @@ def read_matrix_market(text: str, banner: re.Match[str], field: int | None) -> C
 
 
 def _entries(text: str, banner: re.Match[str]) -> sp.coo_array[Any]:
-    """Every stored entry, zeros too. SciPy reads the lines once they are known to be well-formed."""
+    """Every stored entry, zeros too. SciPy reads the lines once they are known to be sound."""
     import scipy.io
 
     words = re.findall(r"[\w-]+", banner[1].lower())

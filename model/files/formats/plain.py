@@ -90,16 +90,12 @@ def _as_digits(rows: list[Row]) -> list[Row]:
 def _read_barred(lines: list[str], q: int) -> Content:
     """Rows `[X|Z]`. The prose that codetables.de prints above and below them is passed over."""
     texts = [tables.uncommented(line) for line in lines]
-    barred = [
-        i for i, text in enumerate(texts) if "|" in text and not re.search("[A-Za-z]{3}", text)
-    ]
+    prose = [bool(re.search(r"[^\W\d]", s)) and not re.search(r"\d\s*\|", s) for s in texts]
+    data = [i for i, text in enumerate(texts) if tables.split_cells(text) and not prose[i]]
     rows = []
-    for index, text in enumerate(texts):
-        if not tables.split_cells(text):
+    for index in range(data[0], data[-1] + 1):
+        if not tables.split_cells(text := texts[index]):
             continue
-        if not (barred and barred[0] <= index <= barred[-1]) and re.search("[A-Za-z]", text):
-            if "|" not in text or not re.search(r"\d\s*\|", text):
-                continue
         halves = [
             Row(index + 1, tables.split_cells(half.strip(" \t,;"))) for half in text.split("|")
         ]

@@ -1,0 +1,70 @@
+"""boxplus under sinter.
+
+    sinter collect --custom_decoders_module_function boxplus.sinter:decoders --decoders boxplus ...
+
+For other settings, pass `custom_decoders={"mine": SinterDecoder(Config(...))}` to `sinter.collect`.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from boxplus.model.codes.error_models import from_error_model
+from boxplus.model.config import Config
+from boxplus.model.decoder import Decoder
+from boxplus.model.errors import import_extra
+from boxplus.model.graph import Bits
+
+__all__ = ["SinterDecoder", "decoders"]
+
+if TYPE_CHECKING:
+    import sinter
+else:
+    sinter = import_extra("sinter", "all")
+
+_BATCH_BITS = 1 << 24
+
+
+class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
+    def __init__(self, dem: Any, config: Config) -> None:
+        self.num_detectors, self.num_observables = dem.num_detectors, dem.num_observables
+        # A sweep may well include a noiseless circuit, where no observable ever flips.
+        code = from_error_model(dem, keep_repeats=False) if dem.num_errors else None
+        self._decoder = Decoder(code, config) if code else None
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bits) -> Bits:
+        """(shots, ceil(detectors / 8)) bytes to (shots, ceil(observables / 8)), lowest bit first."""
+        events = bit_packed_detection_event_data
+        flips = np.zeros((len(events), self.num_observables), np.uint8)
+        if self._decoder:
+            code = self._decoder.code
+            size = max(256, _BATCH_BITS // code.n)
+            for start in range(0, len(events), size):
+                shots = slice(start, start + size)
+                syndromes = np.unpackbits(events[shots], 1, code.checks, "little")
+                faults = self._decoder.decode_batch(syndromes)[:, : code.n]
+                flips[shots] = (code.logicals @ faults.T).T & 1
+        return np.packbits(flips, axis=1, bitorder="little")
+
+
+class SinterDecoder(sinter.Decoder):  # type: ignore[misc]
+    """A `sinter.Decoder` with these settings. The priors come from each circuit's error model.
+
+    A shot that does not converge still predicts its observables, from its last estimate.
+    """
+
+    def __init__(self, config: Config | None = None) -> None:
+        self.config = Config() if config is None else config
+
+    def compile_decoder_for_dem(self, *, dem: Any) -> _Compiled:
+        return _Compiled(dem, self.config)
+
+
+def decoders() -> dict[str, SinterDecoder]:
+    """The fixed-point decoders that `sinter collect --decoders` can name."""
+    return {
+        "boxplus": SinterDecoder(),
+        "boxplus-relay": SinterDecoder(Config(relay=True)),
+    }
