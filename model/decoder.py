@@ -63,7 +63,7 @@ class Decoder:
         return reference.trace(self.design, self._checked(syndrome, 1))
 
     def __getstate__(self) -> dict[str, Any]:
-        # The kernel's tables are laid out for this machine's CPU.
+        # The kernel's tables are quicker to rebuild than to send.
         return {"code": self.code, "design": self.design}
 
     @cached_property

@@ -98,6 +98,10 @@ class FixedPoint:
         """A real LLR as a fine value."""
         return round_half_up(llr / self.fine_step)
 
+    def weight(self, cost: Integers) -> Integers:
+        """A prior's cost as the integer by which a relay ranks its solutions."""
+        return cost
+
     def correction(self, distance: Integers) -> Integers:
         """ln(1 + e^-distance), for a fine distance of zero or more."""
         return self.table[np.minimum(distance, len(self.table) - 1)]

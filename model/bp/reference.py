@@ -106,9 +106,10 @@ class _Shots:
 
     def costs(self) -> Array:
         """How unlikely each shot's estimate is under the prior."""
-        total: Array = np.zeros(len(self.leg), self.design.arithmetic.dtype)
+        total = np.zeros(len(self.leg), np.int64)
         for kind, variables in zip(self.design.kinds, self.design.members, strict=True):
-            total += np.array(kind.costs)[self.values[variables]].sum(axis=0)
+            weights = self.design.arithmetic.weight(np.array(kind.costs))
+            total += weights[self.values[variables]].sum(axis=0)
         return total
 
 
@@ -119,7 +120,7 @@ def decode(
     graph, count = design.graph, len(syndromes)
     estimates = np.zeros((count, graph.bits), np.uint8)
     iterations, legs, in_leg, found = np.zeros((4, count), np.int32)
-    least_cost = np.full(count, np.inf)
+    least_cost = np.full(count, np.iinfo(np.int64).max)
 
     state, shots = _Shots(design, syndromes), np.arange(count)
     while len(shots):

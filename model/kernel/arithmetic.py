@@ -1,0 +1,204 @@
+"""The functions of `FixedPoint` and `FloatingPoint`, on lanes.
+
+Each takes the constants first, and their class picks the body when the kernel is compiled.
+A floating-point magnitude is held as e^-|x|, where box-plus needs no exp or log.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload
+
+from boxplus.model.bp.fixed import SCALE_BITS, TABLE_BITS, FixedPoint
+from boxplus.model.bp.floating import LIMIT, NUDGE, FloatingPoint
+from boxplus.model.config import STRENGTH_BITS
+from boxplus.model.kernel.compile import INLINE, inlined
+from boxplus.model.kernel.elementary import exp, log
+from boxplus.model.kernel.lanes import convert, maximum, minimum, negate, reinterpret, where
+from boxplus.model.kernel.lookup import Table, lookup, make_table
+
+_HALF_STEP = 1 << TABLE_BITS - 1
+_HALF_STRENGTH = 1 << STRENGTH_BITS - 1
+
+
+class Fixed(NamedTuple):
+    limit: int
+    min_sum: bool
+    certain: int
+    guard_bits: int
+    fine_bits: int
+    memory_limit: int
+    scale: int
+    offset: int
+    fine_table: Table
+    # The Jacobian table at the distances that box-plus can ask for.
+    check_table: Table
+    # `normalize` of every magnitude, for 8-bit lanes, which have no multiplication.
+    normalized: Table
+
+
+class Floating(NamedTuple):
+    limit: float
+    min_sum: bool
+    scale: float
+    beta: float
+    nudge: float
+    kept_bits: int
+
+
+def constants(arithmetic: FixedPoint | FloatingPoint) -> Fixed | Floating:
+    min_sum = arithmetic.rule == "min-sum"
+    if isinstance(arithmetic, FloatingPoint):
+        bits = arithmetic.significand
+        nudge, kept_bits = (1.0, -1) if bits is None else (NUDGE, -1 << 53 - bits)
+        return Floating(LIMIT, min_sum, 1 / arithmetic.alpha, arithmetic.beta, nudge, kept_bits)
+    distances = np.arange(
+        min((len(arithmetic.table) >> TABLE_BITS) + 2, 2 * arithmetic.certain + 1)
+    )
+    return Fixed(
+        arithmetic.limit,
+        min_sum,
+        arithmetic.certain,
+        arithmetic.guard_bits,
+        arithmetic.fine_bits,
+        arithmetic.memory_limit,
+        arithmetic.scale,
+        arithmetic.offset,
+        make_table(arithmetic.table),
+        make_table(arithmetic.correction(distances << TABLE_BITS)),
+        make_table(arithmetic.normalize(np.arange(min(arithmetic.certain, 127) + 1))),
+    )
+
+
+def _by_arithmetic(choose: Any) -> Any:
+    """Make a function for compiled code from one that returns its body, given argument types."""
+
+    def function(*_: Any) -> Any:
+        raise TypeError(f"{choose.__name__} is for compiled code only")
+
+    function.__qualname__ = choose.__name__
+    overload(function, jit_options=INLINE)(choose)
+    return function
+
+
+def _pick(c: Any, fixed: Any, floating: Any) -> Any:
+    return fixed if c.instance_class is Fixed else floating
+
+
+@inlined
+def absolute(x: Any) -> Any:
+    return maximum(x, negate(x))
+
+
+@inlined
+def clip(x: Any, limit: Any) -> Any:
+    return minimum(maximum(x, -limit), limit)
+
+
+@inlined
+def _correction(table: Any, distance: Any) -> Any:
+    return lookup(table, minimum(distance, table.last))
+
+
+@_by_arithmetic
+def jacobian_log(c: Any, x: Any, y: Any) -> Any:
+    def fixed(c: Any, x: Any, y: Any) -> Any:
+        most = maximum(x, y)
+        return most + _correction(c.fine_table, most - minimum(x, y))
+
+    def floating(c: Any, x: Any, y: Any) -> Any:
+        most = maximum(x, y)
+        return most + log(exp(maximum(minimum(x, y) - most, -LIMIT)) + 1)
+
+    return _pick(c, fixed, floating)
+
+
+@_by_arithmetic
+def magnitude(c: Any, message: Any) -> Any:
+    def fixed(c: Any, message: Any) -> Any:
+        return absolute(message) << c.guard_bits if c.guard_bits else absolute(message)
+
+    def floating(c: Any, message: Any) -> Any:
+        return exp(minimum(message, negate(message)))
+
+    return _pick(c, fixed, floating)
+
+
+@_by_arithmetic
+def box_plus(c: Any, a: Any, b: Any) -> Any:
+    def fixed(c: Any, a: Any, b: Any) -> Any:
+        least, most = minimum(a, b), maximum(a, b)
+        if c.min_sum:
+            return least
+        loss = _correction(c.check_table, most - least) - _correction(c.check_table, a + b)
+        return where(most == c.certain, least, least - ((loss + _HALF_STEP) >> TABLE_BITS))
+
+    def floating(c: Any, a: Any, b: Any) -> Any:
+        return maximum(a, b) if c.min_sum else (a + b) / (a * b + 1)
+
+    return _pick(c, fixed, floating)
+
+
+@_by_arithmetic
+def saturate(c: Any, total: Any) -> Any:
+    def fixed(c: Any, total: Any) -> Any:
+        return clip(total, c.limit)
+
+    def floating(c: Any, total: Any) -> Any:
+        return reinterpret(reinterpret(clip(total, LIMIT) * c.nudge) & c.kept_bits)
+
+    return _pick(c, fixed, floating)
+
+
+@_by_arithmetic
+def normalize(c: Any, size: Any, wide: Any) -> Any:
+    """`wide` has the type of the sums, which holds the product."""
+
+    def by_table(c: Any, size: Any, wide: Any) -> Any:
+        return lookup(c.normalized, size)
+
+    def by_product(c: Any, size: Any, wide: Any) -> Any:
+        shift = c.guard_bits + SCALE_BITS
+        scaled = (convert(size, wide) * c.scale + ((1 << shift - 1) - c.offset)) >> shift
+        return convert(minimum(maximum(scaled, 0), c.limit), size)
+
+    def floating(c: Any, size: Any, wide: Any) -> Any:
+        return saturate(c, maximum(log(size) * -c.scale - c.beta, 0))
+
+    return _pick(c, by_table if size.dtype.bitwidth == 8 else by_product, floating)
+
+
+@_by_arithmetic
+def refine(c: Any, total: Any) -> Any:
+    def fixed(c: Any, total: Any) -> Any:
+        return total << c.fine_bits
+
+    def floating(c: Any, total: Any) -> Any:
+        return total
+
+    return _pick(c, fixed, floating)
+
+
+@_by_arithmetic
+def coarsen(c: Any, fine: Any, narrow: Any) -> Any:
+    """Also narrows to the messages' type: past twice the limit, every edge saturates anyway."""
+
+    def fixed(c: Any, fine: Any, narrow: Any) -> Any:
+        return convert(clip((fine + (1 << c.fine_bits - 1)) >> c.fine_bits, 2 * c.limit), narrow)
+
+    def floating(c: Any, fine: Any, narrow: Any) -> Any:
+        return fine
+
+    return _pick(c, fixed, floating)
+
+
+@_by_arithmetic
+def recall(c: Any, total: Any, strength: Any) -> Any:
+    def fixed(c: Any, total: Any, strength: Any) -> Any:
+        held = minimum(maximum(total, -c.memory_limit - 1), c.memory_limit)
+        return (held * strength + _HALF_STRENGTH) >> STRENGTH_BITS
+
+    def floating(c: Any, total: Any, strength: Any) -> Any:
+        return total * strength * 2.0**-STRENGTH_BITS
+
+    return _pick(c, fixed, floating)
