@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from boxplus.model import noise
 from boxplus.model.bp.fixed import FixedPoint
 from boxplus.model.bp.floating import FloatingPoint
-from boxplus.model.bp.nodes import Arithmetic, Array, VariableKind, variable_node
+from boxplus.model.bp.nodes import Arithmetic, Array, VariableKind, check_node, variable_node
 from boxplus.model.bp.strengths import memory_strengths
 from boxplus.model.codes.code import Code
 from boxplus.model.config import OPTIONS, STRENGTH_BITS, Config
@@ -24,6 +24,8 @@ from boxplus.model.graph import Graph, Indices
 # A prior is held to this many saturated messages an edge. Memory can multiply a sum by 8, so
 # nothing outweighs it: it stands for a chance of zero.
 _COST_CAP = 9
+# Changes to the advised frac_bits, in sixteenths, to try when it rounds every first message away.
+_NEARBY = (-1, 1, -2, 2, -3, 3, -4, -6, -8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,26 +108,48 @@ def _typical_llr(costs: Array) -> float:
     return float(np.median(llrs)) if len(llrs) else 0.0
 
 
-def _fixed_point(options: dict[str, Any], graph: Graph, llr: float) -> FixedPoint:
-    """Fill in `frac_bits` and `guard_bits`, and warn if a given `frac_bits` cannot work."""
-    bits = options["bits"]
-    limit = 2 ** (bits - 1) - 1
-    degree = int(graph.check_degrees.max(initial=1))
-    # Range comes before resolution: the largest message must be well above the prior.
-    advised = min(math.floor(math.log2(limit / (llr + 0.5 + 0.25 * math.log(max(degree, 1))))), 5)
-    options.setdefault("frac_bits", max(advised, -4))
-    options.setdefault("guard_bits", int(degree > 10 and options["rule"] == "jacobian"))
-    names = ("bits", "frac_bits", "guard_bits", "alpha", "beta", "rule")
-    arithmetic = FixedPoint(**{name: options[name] for name in names})
-    if (largest := limit * arithmetic.step) < llr:
+def _advised_frac_bits(bits: int, llr: float, degree: int) -> int:
+    # Range comes before resolution: the largest message must be above the prior, and a check of
+    # high degree needs more room. Past quarter steps, further bits go half to each.
+    needed = max(llr + 0.2 * math.log(degree), 5.5)
+    fits = math.floor(math.log2((2 ** (bits - 1) - 1) / needed))
+    return max(-4, min(fits, 1 + fits // 2, 6))
+
+
+def _arithmetics(options: dict[str, Any], graph: Graph, llr: float) -> list[Arithmetic]:
+    """The arithmetics that the options allow, the preferred one first."""
+    shared = {name: options[name] for name in ("alpha", "beta", "rule")}
+    if options["arithmetic"] != "fixed":
+        return [FloatingPoint(options.get("bits"), **shared)]
+    bits, degree = options["bits"], int(graph.check_degrees.max(initial=1))
+    advised = _advised_frac_bits(bits, llr, degree)
+    # Rounding piles up in the deep tree of a large check.
+    guards = [1, 0] if degree > 10 and options["rule"] == "jacobian" else [0, 1]
+    steps: list[float] = [advised, *(advised + sixteenths / 16 for sixteenths in _NEARBY)]
+    allowed = [
+        FixedPoint(bits, frac_bits, guard_bits, **shared)
+        for frac_bits in ([options["frac_bits"]] if "frac_bits" in options else steps)
+        for guard_bits in ([options["guard_bits"]] if "guard_bits" in options else guards)
+        if frac_bits >= -4
+    ]
+    if (largest := allowed[0].limit * allowed[0].step) < llr:
         warnings.warn(
-            f"{bits} bits with frac_bits {arithmetic.frac_bits:g} hold an LLR of at most "
+            f"{bits} bits with frac_bits {allowed[0].frac_bits:g} hold an LLR of at most "
             f"{largest:.3g}, below the prior's {llr:.3g}, so decoding will be poor. "
             f"Use frac_bits {advised}, or more bits",
             ConfigWarning,
             stacklevel=4,
         )
-    return arithmetic
+    return list(allowed)
+
+
+def _is_deaf(design: Design) -> bool:
+    """Whether every check's first message is zero, so that no syndrome can change anything."""
+    graph = design.graph
+    for _, edges in graph.checks_by_degree(np.arange(graph.checks)):
+        if check_node(design.arithmetic, design.initial_messages[edges], np.zeros(1)).any():
+            return False
+    return graph.edges > 0
 
 
 def _kind(arithmetic: Arithmetic, masks: tuple[int, ...], costs: Array) -> VariableKind:
@@ -181,26 +205,35 @@ def resolve(code: Code, config: Config) -> Design:
         graph = graph.with_syndrome_faults()
         costs += list(_costs(np.array([[1 - rate, rate]]))) * graph.checks
 
-    arithmetic: Arithmetic
-    if config.arithmetic == "fixed":
-        arithmetic = _fixed_point(options, graph, _typical_llr(data_costs))
-    else:
-        arithmetic = FloatingPoint(options.get("bits"), options["alpha"], config.beta, config.rule)
-
     strengths = None
     if config.relay:
         gammas = (round(options[f"gamma{end}"] * 2**STRENGTH_BITS) for end in ("0", "_min", "_max"))
         strengths = memory_strengths(
             options["relay_seed"], options["legs"], graph.variables, *gammas
         )
-    return Design(
-        code,
-        {name: options[name] for name in OPTIONS if name in options},
-        graph,
-        arithmetic,
-        *_kinds(arithmetic, graph, costs),
-        legs=options.get("legs", 1),
-        leg_iter=options["leg_iter" if config.relay else "max_iter"],
-        solutions=options.get("solutions", 1),
-        strengths=strengths,
+
+    def build(arithmetic: Arithmetic) -> Design:
+        chosen = options | (asdict(arithmetic) if isinstance(arithmetic, FixedPoint) else {})
+        return Design(
+            code,
+            {name: chosen[name] for name in OPTIONS if name in chosen},
+            graph,
+            arithmetic,
+            *_kinds(arithmetic, graph, costs),
+            legs=options.get("legs", 1),
+            leg_iter=options["leg_iter" if config.relay else "max_iter"],
+            solutions=options.get("solutions", 1),
+            strengths=strengths,
+        )
+
+    arithmetics = _arithmetics(options, graph, _typical_llr(data_costs))
+    for design in map(build, arithmetics):
+        if not _is_deaf(design):
+            return design
+    warnings.warn(
+        "with these settings every check's first message is zero, so the decoder ignores the "
+        "syndrome. Lower beta, alpha or eps0, or use more bits; `boxplus tune` finds settings",
+        ConfigWarning,
+        stacklevel=3,
     )
+    return build(arithmetics[0])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -122,6 +123,13 @@ class Graph:
 
     def edges_of_check(self, check: int) -> Indices:
         return np.arange(self.check_start[check], self.check_start[check + 1])
+
+    def checks_by_degree(self, checks: Indices) -> Iterator[tuple[Indices, Indices]]:
+        """Split some checks into those of one degree, each with its (degree, checks) edges."""
+        degrees = self.check_degrees[checks]
+        for degree in np.unique(degrees):
+            alike = checks[degrees == degree]
+            yield alike, self.check_start[alike] + np.arange(degree)[:, None]
 
     def edges_of_variable(self, variable: int) -> Indices:
         start = self.variable_start

@@ -123,9 +123,12 @@ class FixedPoint:
         return np.where(exact, least, least - shift_rounding(loss, TABLE_BITS))
 
     def normalize(self, magnitude: Integers) -> Integers:
-        """The size of a check's message: `magnitude / alpha - beta`, from 0 to `limit`."""
+        """The size of a check's message: `magnitude / alpha - beta`, from 0 to `limit`.
+
+        Certainty stays certainty, so a check on one variable always speaks at full strength.
+        """
         scaled = shift_rounding(magnitude * self.scale - self.offset, self.guard_bits + SCALE_BITS)
-        return np.clip(scaled, 0, self.limit)
+        return np.where(magnitude == self.certain, self.limit, np.clip(scaled, 0, self.limit))
 
     def refine(self, total: Integers) -> Integers:
         """A message, or a sum of them, as a fine value."""

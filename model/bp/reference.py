@@ -71,10 +71,7 @@ class _Shots:
             setattr(self, name, getattr(self, name)[..., running])
 
     def horizontal_step(self, checks: Indices) -> None:
-        graph = self.design.graph
-        for degree in np.unique(graph.check_degrees[checks]):
-            alike = checks[graph.check_degrees[checks] == degree]
-            edges = graph.check_start[alike] + np.arange(degree)[:, None]
+        for alike, edges in self.design.graph.checks_by_degree(checks):
             self.to_variables[edges] = check_node(
                 self.design.arithmetic, self.to_checks[edges], self.syndromes[alike]
             )

@@ -160,7 +160,8 @@ def normalize(c: Any, size: Any, wide: Any) -> Any:
     def by_product(c: Any, size: Any, wide: Any) -> Any:
         shift = c.guard_bits + SCALE_BITS
         scaled = (convert(size, wide) * c.scale + ((1 << shift - 1) - c.offset)) >> shift
-        return convert(minimum(maximum(scaled, 0), c.limit), size)
+        clipped = convert(minimum(maximum(scaled, 0), c.limit), size)
+        return where(size == c.certain, c.limit, clipped)
 
     def floating(c: Any, size: Any, wide: Any) -> Any:
         return saturate(c, maximum(log(size) * -c.scale - c.beta, 0))
