@@ -1,0 +1,1 @@
+"""Plots of sweeps: `curves` groups points and names the groups, and `figure` draws them."""

@@ -1,0 +1,178 @@
+"""Groups points into curves, and names each by what sets it apart."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from boxplus.model.config import DEFAULTS, OPTIONS, PLAIN_DEFAULTS, RELAY_DEFAULTS
+from boxplus.sim.sweep.points import Point
+
+Settings = dict[str, Any]
+
+CHANNEL = ("code", "q", "eps", "bias", "syndrome_eps")
+# These follow the width and the prior unless they are given, so they split a curve only if needed.
+_CHOSEN = ("frac_bits", "guard_bits")
+# What the tuner varies with the width.
+_TUNED = ("eps0", "alpha", "beta", *_CHOSEN)
+_ORDER = (*CHANNEL, "decoder", *OPTIONS)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Points that differ in x alone, in its order, and the settings that they share."""
+
+    label: str
+    settings: Settings
+    points: tuple[Point, ...]
+
+
+def settings_of(points: Sequence[Point]) -> list[Settings]:
+    """What describes each point, with `eps0` as `channel` where it follows several rates."""
+    hashes = {(p.metadata["code"], p.metadata["q"], p.metadata["code_hash"]) for p in points}
+    namesakes = Counter(entry[:2] for entry in hashes)
+    described = []
+    for point in points:
+        own = {name: point.metadata[name] for name in _ORDER if name in point.metadata}
+        own |= point.options | {"method": point.metadata["method"]}
+        if namesakes[own["code"], own["q"]] > 1:
+            own["code"] += f" ({point.metadata['code_hash'][:6]})"
+        described.append({name: _plain(value) for name, value in own.items() if value is not None})
+    for family in _grouped(described, range(len(points)), {"eps", "eps0", *_CHOSEN}):
+        members = [described[index] for index in family]
+        matched = [own for own in members if "eps" in own and own.get("eps0") == own["eps"]]
+        rates = Counter(own.get("eps0") for own in members)
+        # `--eps0 0.02,0.04` at those two rates is two fixed priors, and no following one.
+        if len({own["eps"] for own in matched}) > 1 and any(rates[o["eps0"]] == 1 for o in matched):
+            for own in matched:
+                own["eps0"] = "channel"
+    return described
+
+
+def _plain(value: Any) -> Any:
+    """A hashable value."""
+    if isinstance(value, list | tuple):
+        return ":".join(map(text_of, value))
+    return repr(value) if isinstance(value, dict) else value
+
+
+def text_of(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _grouped(
+    described: Sequence[Settings], members: Iterable[int], ignored: Collection[str]
+) -> list[list[int]]:
+    groups: dict[frozenset[Any], list[int]] = {}
+    for index in members:
+        key = frozenset(item for item in described[index].items() if item[0] not in ignored)
+        groups.setdefault(key, []).append(index)
+    return list(groups.values())
+
+
+def _single_valued(described: Sequence[Settings], groups: list[list[int]], x: str) -> bool:
+    return all(len({described[index].get(x) for index in group}) == len(group) for group in groups)
+
+
+def _split(described: Sequence[Settings], family: list[int], x: str) -> list[list[int]]:
+    """The fewest curves that have one point at each x."""
+    tuned_apart = len(_grouped(described, family, {x, *_CHOSEN})) == len(family)
+    if x == "bits" and tuned_apart and _single_valued(described, [family], x):
+        return [family]
+    for count in range(len(_CHOSEN), 0, -1):
+        for ignored in itertools.combinations(_CHOSEN, count):
+            if _single_valued(described, groups := _grouped(described, family, {x, *ignored}), x):
+                return groups
+    return _grouped(described, family, {x})
+
+
+def shared(described: Sequence[Settings]) -> Settings:
+    """The settings that all have, with one value."""
+    return {
+        name: value
+        for name, value in described[0].items()
+        if all(own.get(name) == value for own in described)
+    }
+
+
+def varying(described: Sequence[Settings]) -> list[str]:
+    """The settings that tell points apart. Options that only some decoders have do not."""
+    names = dict.fromkeys(name for name in _ORDER if any(name in own for own in described))
+    names |= dict.fromkeys(name for own in described for name in own)
+    optional = (*CHANNEL, "bias0", "priors", "syndrome_eps0")
+    return [
+        name
+        for name in names
+        if len({own.get(name) for own in described if name in own or name in optional}) > 1
+    ]
+
+
+def describe(settings: Settings, names: Collection[str]) -> str:
+    """Some settings in words, such as `gb126, 5 bits, alpha 1.25`."""
+    words = []
+    for name, value in settings.items():
+        if name not in names or value is False or (name, value) == ("decoder", "boxplus"):
+            continue
+        if name == "bits":
+            floating = settings.get("arithmetic") == "significand"
+            words.append(f"{value}-bit significand" if floating else f"{value} bits")
+        elif name == "arithmetic":
+            if value == "float" or "bits" not in names or "bits" not in settings:
+                words.append("fixed point" if value == "fixed" else value)
+        elif name in ("code", "decoder", "method", "rule", "schedule"):
+            words.append(value)
+        elif value is True:
+            words.append(name)
+        else:
+            words.append(f"{name} {value[:6] if name == 'priors' else text_of(value)}")
+    return ", ".join(map(str, words))
+
+
+def caption(points: Sequence[Point]) -> str:
+    """The code, and what else all the points share that is not a default."""
+    common = shared(settings_of(points))
+    usual = DEFAULTS | (RELAY_DEFAULTS if common.get("relay") else PLAIN_DEFAULTS)
+    usual |= {"q": 2, "method": "direct", "bits": None, "syndrome_eps0": common.get("syndrome_eps")}
+    names = [name for name in common if common[name] != usual.get(name) and name not in _CHOSEN]
+    return describe(common, names)
+
+
+def curves(points: Sequence[Point], x: str) -> list[Curve]:
+    """The curves of rate against x, which is `eps` or `bits`."""
+    described = settings_of(points)
+    groups = [
+        sorted(group, key=lambda index: described[index].get(x, 0))
+        for family in _grouped(described, range(len(points)), {x, *_TUNED})
+        for group in _split(described, family, x)
+    ]
+    settings = [shared([described[index] for index in group]) for group in groups]
+    names = {*varying(settings), "arithmetic", "bits"} - {x, *_CHOSEN}
+    plain = Counter(describe(own, names) for own in settings)
+    detailed = names | (set(varying(settings)) & set(_CHOSEN))
+    return [
+        Curve(
+            describe(own, names if plain[describe(own, names)] == 1 else detailed)
+            or own["decoder"],
+            own,
+            tuple(points[index] for index in group),
+        )
+        for own, group in zip(settings, groups, strict=True)
+    ]
+
+
+def table(points: Sequence[Point]) -> tuple[list[str], list[list[str]]]:
+    """A header, and a row of text for each point, curve by curve."""
+    rows = []
+    for curve in curves(points, "eps"):
+        for point in curve.points:
+            if point.rate:
+                rate, interval = f"{point.rate:.2e}", f"{point.low:.2e} to {point.high:.2e}"
+            else:
+                rate, interval = f"< {point.high:.2e}" if point.high else "0", ""
+            counts = f"{point.counts.shots:,}", f"{point.counts.errors:,}"
+            eps = "-" if point.eps is None else text_of(point.eps)
+            rows.append([curve.label, eps, *counts, rate, interval, f"{point.mean_iterations:.2f}"])
+    return ["decoder", "eps", "shots", "failures", "rate", "95% interval", "iterations"], rows

@@ -1,0 +1,41 @@
+"""Checks what a plot is asked for. This needs no Matplotlib, so it can come before a long sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from boxplus.model.errors import InputError
+from boxplus.model.files.output import AnyPath
+from boxplus.model.values import integer, one_of, real
+
+Radius = int | str
+
+
+def image_format(path: AnyPath) -> str:
+    """The format that a file's name asks for."""
+    if (suffix := Path(path).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+        raise InputError(f"cannot write {path}: the name of a plot ends in .png, .svg or .pdf")
+    return suffix
+
+
+def as_radius(value: Radius, n: int) -> tuple[int, list[float]]:
+    """The `t` and `shares` of `bounded_distance`, from a radius or from text like `2:0.9873`."""
+    t, *shares = str(value).split(":")
+    radius = integer(0, n)("the radius of bdd", t)
+    if len(shares) > radius + 1:
+        raise InputError(f"bdd {value} has more shares than the weights from 0 to {radius}")
+    return radius, [real(0, 1)("a share of bdd", share) for share in shares]
+
+
+def check_request(
+    out: AnyPath | None, x: str | None, bdd: Iterable[Radius], n: int, *, has_eps: bool
+) -> None:
+    """Raise InputError unless results on a code of n variables can be plotted so."""
+    if out is not None:
+        image_format(out)
+    if x is not None:
+        one_of("eps", "bits")("x", x)
+    radii = [as_radius(radius, n) for radius in bdd]
+    if not has_eps and (x == "eps" or radii):
+        raise InputError("an error model has no eps: plot it against bits, and without bdd")

@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps: seeded errors, cut into chunks, counted on workers and kept in a CSV file."""

@@ -1,0 +1,225 @@
+"""Cuts streams of shots into chunks, and counts them so that only the seed decides the result.
+
+Chunks may finish in any order, but are recorded in order. A stream stops at the end of the first
+chunk that reaches `max_errors`, and whatever was decoded ahead of that is dropped.
+"""
+
+from __future__ import annotations
+
+import math
+import queue
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from boxplus.model.graph import Indices
+from boxplus.sim.sweep.counts import Counts
+from boxplus.sim.sweep.sampling import Decodes, Sampler
+from boxplus.sim.sweep.store import Metadata, Record, Row, Store
+from boxplus.sim.sweep.workers import Workers, check_cancelled
+
+# How many failing shots a chunk reports, and `save_failures` keeps of a stream.
+KEPT_FAILURES = 1000
+
+_FIRST_CHUNK = 256
+_POLL_SECONDS = 0.25
+
+
+def chunk_end(start: int, edges: int) -> int:
+    """Where the chunk that holds shot number `start` ends, on a graph with so many edges.
+
+    Chunks grow by at most a quarter of the shots before them, which bounds the overshoot of
+    `max_errors`. Later they grow as the square root, which keeps both the work that an
+    interruption loses and the number of rows small. This grid is part of the file format.
+    """
+    octave = 1 << max(start.bit_length() - 1, 0)
+    scale = min(max(2**18 // max(edges, 1), 1), 128)
+    size = max(min(octave // 4, math.isqrt(octave) * scale), _FIRST_CHUNK)
+    size = 1 << size.bit_length() - 1
+    return (start // size + 1) * size
+
+
+class Outcome(NamedTuple):
+    """A chunk's counts, and the numbers of its first failing shots."""
+
+    counts: Counts
+    failures: Indices
+
+
+def count_shots(decoder: Decodes, sampler: Sampler, start: int, stop: int) -> Outcome:
+    """Sample, decode and judge the shots numbered from `start` up to `stop`. One worker's job."""
+    counts, failures, began = Counts(), np.empty(0, np.int64), time.thread_time()
+    for errors, syndromes in sampler.batches(start, stop):
+        check_cancelled()
+        decoded = decoder.decode_detailed(syndromes)
+        failed = np.flatnonzero(sampler.failed(errors, decoded))
+        failures = np.concatenate([failures, start + counts.shots + failed])[:KEPT_FAILURES]
+        unconverged = len(errors) - int(np.count_nonzero(decoded.converged))
+        iterations = int(decoded.iterations.sum(dtype=np.int64))
+        counts += Counts(len(errors), len(failed), unconverged, iterations)
+    return Outcome(counts + Counts(seconds=time.thread_time() - began), failures.copy())
+
+
+@dataclass(frozen=True)
+class Task:
+    """One decoder on one stream of shots, and its budget."""
+
+    metadata: Metadata
+    decoder: Decodes
+    sampler: Sampler
+    edges: int
+    max_shots: int
+    max_errors: float
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a sweep is.
+
+    Attributes:
+        fraction: From 0 to 1; an estimate, since a stream may stop early at `max_errors`.
+        done, total: The streams that are finished, and all of them.
+        counts: What this run has added.
+    """
+
+    fraction: float
+    done: int
+    total: int
+    counts: Counts
+
+
+class Tally:
+    """A task under way.
+
+    Attributes:
+        failures: The first failing shots of the first chunks that this run decoded, by their start.
+    """
+
+    def __init__(self, task: Task, store: Store | None) -> None:
+        self.task, self._store = task, store
+        self.failures: dict[int, Indices] = {}
+        self._rows = {row.start: row for row in store.rows(task.metadata)} if store else {}
+        self._stored = deque(self._rows.values())
+        self._arrived: dict[int, Outcome] = {}
+        # The counts of the unbroken run of shots from 0, and where the next job starts.
+        self._prefix, self._next = Counts(), 0
+        self._advance()
+
+    @property
+    def record(self) -> Record:
+        return Record(self.task.metadata, [self._rows[start] for start in sorted(self._rows)])
+
+    @property
+    def done(self) -> bool:
+        shots, task = self._prefix.shots, self.task
+        # An earlier `max_shots` may have cut a chunk, where a single run would not have stopped.
+        return shots >= task.max_shots or (
+            self._prefix.errors >= task.max_errors and chunk_end(shots - 1, task.edges) == shots
+        )
+
+    @property
+    def expected_shots(self) -> float:
+        """Where the stream will stop, by its rate so far. Too low before the first failure."""
+        rate = (self._prefix.errors + 1) / (self._prefix.shots + 1)
+        return min(self.task.max_errors / rate, self.task.max_shots)
+
+    @property
+    def shots(self) -> int:
+        return self._prefix.shots
+
+    def next_chunk(self) -> tuple[int, int] | None:
+        """Hand out the next chunk, unless it is unlikely to be needed."""
+        while self._stored and self._stored[0].start <= self._next:
+            self._next = max(self._next, self._stored.popleft().stop)
+        start = self._next
+        if self.done or (start > self._prefix.shots and start >= self.expected_shots):
+            return None
+        self._next = min(chunk_end(start, self.task.edges), self.task.max_shots)
+        if self._stored:
+            self._next = min(self._next, self._stored[0].start)
+        return start, self._next
+
+    def receive(self, start: int, outcome: Outcome) -> Counts:
+        """Take a chunk's outcome, record all that is now in order, and return that."""
+        self._arrived[start] = outcome
+        return self._advance()
+
+    def _advance(self) -> Counts:
+        added = Counts()
+        while True:
+            start = self._prefix.shots
+            if start not in self._rows:
+                if self.done or start not in self._arrived:
+                    return added
+                counts, failures = self._arrived.pop(start)
+                self._rows[start] = Row(start, counts)
+                if self._store:
+                    self._store.append(self.task.metadata, self._rows[start])
+                if self._prefix.errors < KEPT_FAILURES:
+                    self.failures[start] = failures
+                added += counts
+            self._prefix += self._rows[start].counts
+
+
+def collect(
+    tasks: Sequence[Task],
+    workers: Workers,
+    store: Store | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> list[Tally]:
+    """Run each task to its budget. Tasks take turns, so an interrupted sweep has some of each."""
+    tallies = [Tally(task, store) for task in tasks]
+    turns = deque(tally for tally in tallies if not tally.done)
+    values = {id(part): part for each in turns for part in (each.task.decoder, each.task.sampler)}
+    shared = {key: workers.share(value) for key, value in values.items()}
+    running: dict[Future[Outcome], tuple[Tally, int]] = {}
+    finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+    added, shown = Counts(), -math.inf
+
+    def top_up() -> None:
+        # Some jobs wait in line, so that no worker waits for this thread or the network.
+        passed = 0
+        while len(running) < 3 * workers.count and passed < len(turns):
+            tally = turns.popleft()
+            if tally.done:
+                continue
+            turns.append(tally)
+            if (chunk := tally.next_chunk()) is None:
+                passed += 1
+                continue
+            parts = shared[id(tally.task.decoder)], shared[id(tally.task.sampler)]
+            future = workers.submit(count_shots, *parts, *chunk)
+            running[future], passed = (tally, chunk[0]), 0
+            future.add_done_callback(finished.put)
+
+    while True:
+        top_up()
+        if progress and (not turns or time.monotonic() > shown + _POLL_SECONDS):
+            progress(_progress(tallies, added))
+            shown = time.monotonic()
+        if not turns:
+            return tallies
+        try:
+            future = finished.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            continue
+        tally, start = running.pop(future)
+        if tally.done:
+            continue
+        added += tally.receive(start, future.result())
+        if tally.done:
+            turns = deque(each for each in turns if each is not tally)
+            for spare in [each for each, (owner, _) in running.items() if owner is tally]:
+                spare.cancel()
+
+
+def _progress(tallies: Sequence[Tally], added: Counts) -> Progress:
+    shots = sum(tally.shots for tally in tallies)
+    left = sum(max(tally.expected_shots - tally.shots, 1) for tally in tallies if not tally.done)
+    done = sum(tally.done for tally in tallies)
+    return Progress(shots / max(shots + left, 1), done, len(tallies), added)

@@ -1,0 +1,53 @@
+"""Counts that add, and their confidence intervals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from scipy.special import betaincinv
+
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What a decoder did on some shots. Counts add with `+`.
+
+    Attributes:
+        shots: The shots decoded.
+        errors: Those that failed.
+        unconverged: Those of the failures that never matched their syndrome.
+        iterations: The iterations of all shots together.
+        seconds: The CPU time. It takes no part in `==`.
+    """
+
+    shots: int = 0
+    errors: int = 0
+    unconverged: int = 0
+    iterations: int = 0
+    seconds: float = field(default=0.0, compare=False)
+
+    def __add__(self, other: Counts) -> Counts:
+        return Counts(
+            self.shots + other.shots,
+            self.errors + other.errors,
+            self.unconverged + other.unconverged,
+            self.iterations + other.iterations,
+            self.seconds + other.seconds,
+        )
+
+    @property
+    def rate(self) -> float:
+        """Failures a shot; 0 without shots."""
+        return self.errors / max(self.shots, 1)
+
+    @property
+    def mean_iterations(self) -> float:
+        return self.iterations / max(self.shots, 1)
+
+    def interval(self, confidence: float = CONFIDENCE) -> tuple[float, float]:
+        """Clopper and Pearson's exact, two-sided interval for the rate."""
+        tail, errors, successes = (1 - confidence) / 2, self.errors, self.shots - self.errors
+        low = betaincinv(errors, successes + 1, tail) if errors else 0
+        high = betaincinv(errors + 1, successes, 1 - tail) if successes else 1
+        return float(low), float(high)

@@ -1,0 +1,126 @@
+"""A sweep's results: one point for each decoder and error rate."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from boxplus.model.errors import InputError
+from boxplus.model.files.output import AnyPath
+from boxplus.model.values import real
+from boxplus.sim.sweep.counts import Counts
+from boxplus.sim.sweep.store import Metadata, Record, read_records, strong_id
+from boxplus.sim.sweep.weights import Stratum, combine
+
+# The metadata that tells streams of one point apart.
+_STREAM = ("seed", "weight", "population")
+# With those, all that is no decoder option.
+CONTEXT = (
+    *("boxplus_format", "decoder", "code", "code_hash", "n", "q"),
+    *("eps", "bias", "syndrome_eps", "method", *_STREAM),
+)
+_ROUND_RATES = [float(f"{m}e{e}") for e in range(-7, 0) for m in (1, 1.5, 2, 3, 5, 7)]
+
+
+@dataclass(frozen=True)
+class Point:
+    """The logical error rate of one decoder on one channel.
+
+    Attributes:
+        metadata: The code, channel, method and decoder options, as in the CSV file.
+        counts: The shots and failures. With the weights method, those of all weights together,
+            whose ratio is not the rate.
+        rate: Failures a shot.
+        low, high: A 95% interval for the rate. Without a failure, only `high` tells anything.
+        mean_iterations: Iterations a shot.
+        weights: With the weights method, the counts of each weight.
+    """
+
+    metadata: Metadata = field(hash=False)
+    counts: Counts
+    rate: float
+    low: float
+    high: float
+    mean_iterations: float
+    weights: Mapping[int, Counts] = field(default_factory=dict, hash=False, repr=False)
+
+    @property
+    def eps(self) -> float | None:
+        """The channel's error rate; None for an error model."""
+        rate: float | None = self.metadata["eps"]
+        return rate
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The decoder's resolved options."""
+        return {name: value for name, value in self.metadata.items() if name not in CONTEXT}
+
+
+def as_rates(eps: Any) -> list[float]:
+    """One error rate or several, checked, each once. None gives none."""
+    several = isinstance(eps, Iterable) and not isinstance(eps, str)
+    rates = eps if several else [] if eps is None else [eps]
+    return list(dict.fromkeys(real(0, 1)("eps", rate) for rate in rates))
+
+
+def read_points(
+    paths: AnyPath | Iterable[AnyPath], eps: float | Iterable[float] | None = None
+) -> list[Point]:
+    """The points in sweep files. Seeds are pooled, and a chunk that is in two files counts once.
+
+    Args:
+        paths: One CSV file or several.
+        eps: Keep only these error rates, and evaluate the weights method at them. By default it
+            is evaluated at round rates, as far as its counts pin the curve down.
+    """
+    files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    rates = as_rates(eps)
+    points = to_points(read_records(*files), rates)
+    if rates:
+        points = [point for point in points if point.eps in rates]
+    if not points:
+        where = f" at eps {', '.join(map(str, rates))}" if rates else ""
+        raise InputError(f"there are no results{where} in {', '.join(map(str, files))}")
+    return points
+
+
+def to_points(records: Iterable[Record], rates: Sequence[float]) -> list[Point]:
+    """Pool the records of each decoder and channel. `rates` is for those of fixed weights."""
+    groups: dict[str, tuple[Metadata, list[Record]]] = {}
+    for record in records:
+        shared = {name: value for name, value in record.metadata.items() if name not in _STREAM}
+        groups.setdefault(strong_id(shared), (shared, []))[1].append(record)
+    points = []
+    for metadata, group in groups.values():
+        if metadata["method"] == "weights":
+            points += _weighted(metadata, group, rates)
+        else:
+            counts = sum((record.counts for record in group), Counts())
+            points.append(
+                Point(metadata, counts, counts.rate, *counts.interval(), counts.mean_iterations)
+            )
+    return points
+
+
+def _weighted(metadata: Metadata, records: list[Record], rates: Sequence[float]) -> list[Point]:
+    strata: dict[int, Stratum] = {}
+    for record in records:
+        weight, counts = record.metadata["weight"], record.counts
+        known = strata.get(weight, Stratum(Counts(), False))
+        if counts.shots == record.metadata.get("population"):
+            strata[weight] = Stratum(counts, True)
+        elif not known.exact:
+            strata[weight] = Stratum(known.counts + counts, False)
+    weights = {weight: strata[weight].counts for weight in sorted(strata)}
+    total = sum(weights.values(), Counts())
+    points = [
+        Point(metadata | {"eps": eps}, total, *combine(metadata["n"], eps, strata), weights)
+        for eps in rates or _ROUND_RATES
+    ]
+    if rates:
+        return points
+    known_well = [point for point in points if point.high < min(10 * point.low, 0.5)]
+    # Failing that, the tightest bound. An exact curve has no lower end, so it is cut.
+    return known_well[-12:] or [min(points, key=lambda point: point.high)]

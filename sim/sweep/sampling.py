@@ -1,0 +1,214 @@
+"""Seeded errors with their syndromes, and the failure test."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from boxplus.model.bp.reference import Decoded
+from boxplus.model.codes.code import Code
+from boxplus.model.errors import InputError
+from boxplus.model.graph import Bits, Graph
+from boxplus.model.noise import Noise, Probabilities, spread
+from boxplus.model.values import integer
+from boxplus.sim.sweep import loops
+
+as_seed = integer(0, 2**53 - 1)
+
+# A weight with fewer errors than this is drawn without replacement, so it can be exhausted.
+_LISTED = 2**32
+# The largest double below 1: a certain error would take infinitely many hits.
+_NEARLY_CERTAIN = 1 - 2.0**-53
+_BATCH_BYTES = 2**23
+
+
+class Decodes(Protocol):
+    """What a sweep needs of a decoder. Threads share it, and Dask pickles it."""
+
+    def decode_detailed(self, syndromes: Bits, /) -> Decoded: ...
+
+
+class Shots(NamedTuple):
+    """(shots, bits) errors and their (shots, checks) syndromes, as uint8.
+
+    With `syndrome_eps`, an error ends in one bit for each check, as an estimate does.
+    """
+
+    errors: Bits
+    syndromes: Bits
+
+
+class Sampler:
+    """An endless, numbered stream of errors. Shot i depends only on the arguments and on i.
+
+    Each variable takes a Poisson number of hits, of mean -ln(1 - p), and is in error if it takes
+    any. That is exactly independent noise, at a cost of one random word for each hit.
+
+    Args:
+        code: The code.
+        noise: The channel. With `weight`, its `eps` is ignored.
+        seed: From 0 to 2^53 - 1.
+        weight: Draw only errors on exactly this many data variables.
+
+    Attributes:
+        population: If the stream lists every error of its weight once and then ends, their number.
+            Otherwise None.
+        batch: How many shots to draw and decode at a time.
+    """
+
+    def __init__(self, code: Code, noise: Noise, seed: int = 0, weight: int | None = None) -> None:
+        seed = as_seed("seed", seed)
+        graph = code.graph if noise.syndrome_eps is None else code.graph.with_syndrome_faults()
+        self._shape = graph.variables, graph.bits, graph.checks
+        self._layout = _layout(graph)
+        self._weight = weight
+        self.batch = min(max(_BATCH_BYTES // (graph.bits + graph.checks), 64), 2**15)
+        self.population: int | None = None
+
+        if weight is None:
+            data = _independent(noise.distributions(code), 0)
+        else:
+            data = _of_weight(code, noise, weight)
+            self._list_errors(code, noise, weight)
+        stream = f"eps {noise.eps!r}" if weight is None else f"weight {weight}"
+        self._sources = [(data, _key(seed, stream), weight is not None)]
+        if (rate := noise.syndrome_eps) is not None:
+            faults = _independent(np.tile([1 - rate, rate], (code.checks, 1)), code.n)
+            self._sources.append((faults, _key(seed, f"{stream} syndrome"), False))
+
+        rows = sp.csc_array(sp.vstack([code.graph.matrix, code.logicals]))
+        self._judged = rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32)
+        self._judged_rows = rows.shape[0]
+
+    def _list_errors(self, code: Code, noise: Noise, weight: int) -> None:
+        shares = _shares(code, noise)[0]
+        values = np.flatnonzero(shares)
+        population = math.comb(code.n, weight) * len(values) ** weight
+        equally_likely = len(set(shares[values])) == 1 and not noise.syndrome_eps
+        if equally_likely and population < _LISTED:
+            self.population = population
+            self._values = values.astype(np.uint32)
+            self._binomials = np.zeros((weight, code.n), np.uint32)
+            row = np.ones(code.n, np.int64)
+            for place in range(weight):
+                row = np.minimum(np.cumsum(row) - row, _LISTED - 1)
+                self._binomials[place] = row
+
+    def sample(self, start: int, stop: int) -> Shots:
+        """The shots numbered from `start` up to `stop`."""
+        if not 0 <= start <= stop <= (self.population or 2**63):
+            raise InputError(f"there are no shots from {start} up to {stop}")
+        _, bits, checks = self._shape
+        shots = Shots(*(np.zeros((stop - start, width), np.uint8) for width in (bits, checks)))
+        if self.population is None:
+            for source, key, distinct in self._sources:
+                self._scatter(source, key, distinct, start, shots)
+        else:
+            hits = np.empty((stop - start, len(self._binomials)), np.uint32)
+            order = np.uint64(self.population), self._sources[0][1], np.uint64(start)
+            loops.enumerate_errors(self._binomials, self._values, *order, hits)
+            ends = np.arange(len(hits) + 1, dtype=np.uint32) * np.uint32(hits.shape[1])
+            loops.apply(self._layout, ends, hits.ravel(), *shots)
+        return shots
+
+    def _scatter(
+        self, source: loops.Source, key: np.uint64, distinct: bool, first: int, shots: Shots
+    ) -> None:
+        variables, done = self._shape[0], 0
+        hits = np.empty(2**18 + variables, np.uint32)
+        while done < len(shots.errors):
+            ends = np.zeros(len(shots.errors) - done + 1, np.uint32)
+            seen = np.zeros(variables, np.int64)
+            drawn = loops.scatter(source, key, np.uint64(first + done), distinct, ends, hits, seen)
+            loops.apply(self._layout, ends[: drawn + 1], hits, *(part[done:] for part in shots))
+            done += drawn
+
+    def batches(self, start: int, stop: int) -> Iterator[Shots]:
+        """The same shots, in nearly equal pieces of at most `batch`."""
+        pieces = -(-(stop - start) // self.batch)
+        for piece in range(pieces):
+            yield self.sample(
+                *(start + (stop - start) * end // pieces for end in (piece, piece + 1))
+            )
+
+    def failed(self, errors: Bits, decoded: Decoded) -> NDArray[np.bool_]:
+        """(shots,): whether each shot did not converge, or left a harmful residual on the data."""
+        errors = np.ascontiguousarray(errors, np.uint8)
+        estimates = np.ascontiguousarray(decoded.estimates, np.uint8)
+        failed: NDArray[np.bool_] = np.logical_not(decoded.converged)
+        bits = len(self._judged[0]) - 1
+        # The compiled loop checks no bounds.
+        for array in (errors, estimates):
+            if array.ndim != 2 or len(array) != len(failed) or array.shape[1] < bits:
+                raise InputError(f"expected ({len(failed)}, {bits}) bits, not {array.shape}")
+        loops.judge(*self._judged, np.zeros(self._judged_rows, np.uint8), errors, estimates, failed)
+        return failed
+
+
+def _key(seed: int, stream: str) -> np.uint64:
+    digest = hashlib.sha256(f"boxplus shots 1 seed {seed} {stream}".encode()).digest()
+    return np.uint64(int.from_bytes(digest[:8], "little"))
+
+
+def _layout(graph: Graph) -> loops.Layout:
+    edges = graph.variable_edges
+    parts = graph.bit_start, graph.positions, graph.variable_start
+    return loops.Layout(
+        *(a.astype(np.uint32) for a in (*parts, graph.edge_check[edges], graph.edge_mask[edges]))
+    )
+
+
+def _table(weights: Probabilities) -> loops.Table:
+    """Outcomes with chances in proportion to the weights."""
+    ends = np.cumsum(weights)
+    thresholds = (np.minimum(ends / ends[-1], _NEARLY_CERTAIN) * 2.0**64).astype(np.uint64)
+    thresholds[ends == ends[-1]] = 2**64 - 1
+    # With several cells an outcome, the first outcome tried is nearly always the one.
+    bits = min(len(weights).bit_length() + 3, 22)
+    cells = np.arange(1 << bits, dtype=np.uint64) << np.uint64(64 - bits)
+    # The word 0 must not draw a leading outcome of weight zero.
+    guide = np.maximum(np.searchsorted(thresholds, cells), np.argmax(weights > 0))
+    return loops.Table(thresholds, guide.astype(np.uint32), np.uint64(64 - bits))
+
+
+def _source(counts: Probabilities, weights: Probabilities, first: int) -> loops.Source:
+    """`weights` is (variables, values), and `first` the number of its first variable."""
+    variables, values = np.nonzero(weights)
+    place = _table(weights[variables, values] if len(values) else np.ones(1))
+    return loops.Source(
+        _table(counts), place, (variables + first).astype(np.uint32), values.astype(np.uint8)
+    )
+
+
+def _independent(chances: Probabilities, first: int) -> loops.Source:
+    rates = chances[:, 1:].sum(axis=1)
+    means = -np.log1p(-np.minimum(rates, _NEARLY_CERTAIN))
+    weights = chances * (means / np.where(rates > 0, rates, 1))[:, None]
+    weights[:, 0] = 0
+    if not (mean := float(means.sum())):
+        return _source(np.ones(1), weights, first)
+    # Poisson's chances, out to where they are far below 2^-64.
+    steps = math.log(mean) - np.log(np.arange(1, int(mean + 12 * math.sqrt(mean)) + 30))
+    logs = np.concatenate([[0], np.cumsum(steps)])
+    return _source(np.exp(logs - logs.max()), weights, first)
+
+
+def _shares(code: Code, noise: Noise) -> Probabilities:
+    """(n, 2^b): the chance of each value of a variable that is known to be in error."""
+    if code.priors is not None:
+        raise InputError(
+            f"errors of a fixed weight need one error rate for all variables, but {code.name} "
+            "brings its own rates: use method direct"
+        )
+    return spread(code, np.ones(1), noise.bias)
+
+
+def _of_weight(code: Code, noise: Noise, weight: int) -> loops.Source:
+    weight = integer(0, code.n)("weight", weight)
+    return _source((np.arange(weight + 1) == weight).astype(float), _shares(code, noise), 0)
