@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from boxplus.model.codes.error_models import from_error_model
+from boxplus.model.codes.gf2 import parities
 from boxplus.model.config import Config
 from boxplus.model.decoder import Decoder
 from boxplus.model.errors import import_extra
@@ -35,7 +36,7 @@ class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
         self._decoder = Decoder(code, config) if code else None
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bits) -> Bits:
-        """(shots, ceil(detectors / 8)) bytes to (shots, ceil(observables / 8)), lowest bit first."""
+        """Each shot's detectors to its observables, both packed in bytes, lowest bit first."""
         events = bit_packed_detection_event_data
         flips = np.zeros((len(events), self.num_observables), np.uint8)
         if self._decoder:
@@ -45,7 +46,7 @@ class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
                 shots = slice(start, start + size)
                 syndromes = np.unpackbits(events[shots], 1, code.checks, "little")
                 faults = self._decoder.decode_batch(syndromes)[:, : code.n]
-                flips[shots] = (code.logicals @ faults.T).T & 1
+                flips[shots] = parities(code.logicals, faults)
         return np.packbits(flips, axis=1, bitorder="little")
 
 

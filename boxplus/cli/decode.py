@@ -42,7 +42,7 @@ def decode(
     from boxplus.model.files.output import open_whole, refuse_overwrite
     from boxplus.model.files.shots import estimate_writer, read_batches
 
-    inputs = [*source.paths, *settings.paths, "/dev/stdin" if in_path == "-" else in_path]
+    inputs = [*source.paths, *settings.paths, Path("/dev/stdin" if in_path == "-" else in_path)]
     for path in filter(None, (out if out != "-" else None, details)):
         refuse_overwrite(path, inputs)
     if details and Path(details).resolve() == Path(out).resolve():

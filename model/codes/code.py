@@ -244,11 +244,11 @@ class Code:
         if len(actual) != len(guessed):
             raise InputError(f"there are {len(actual)} errors, but {len(guessed)} estimates")
         residuals = actual[:, : self.graph.bits] ^ guessed[:, : self.graph.bits]
-        failed: NDArray[np.bool_] = residuals.any(axis=1)
+        failed = np.asarray(residuals.any(axis=1))
         if failed.any():
-            inexact = np.ascontiguousarray(residuals[failed].T)
-            seen, flipped = self.graph.matrix @ inexact & 1, self.logicals @ inexact & 1
-            failed[failed.copy()] = seen.any(axis=0) | flipped.any(axis=0)
+            inexact = residuals[failed]
+            seen, flipped = self.graph.syndromes(inexact), gf2.parities(self.logicals, inexact)
+            failed[failed.copy()] = seen.any(axis=1) | flipped.any(axis=1)
         return failed[0] if np.ndim(errors) == 1 and len(actual) else failed
 
     def _shots(self, data: ArrayLike, what: str) -> Bits:

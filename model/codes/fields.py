@@ -48,12 +48,9 @@ def powers(q: int) -> Table:
         return np.ones(1, np.uint8)
     import galois
 
-    # A linear recurrence with the Conway polynomial; galois's own arrays take seconds to compile.
-    modulus = int(galois.conway_poly(2, degree(q)))
-    table = [1]
-    for _ in range(q - 2):
-        table.append(min(table[-1] << 1, table[-1] << 1 ^ modulus))
-    return np.array(table, np.uint8)
+    # galois compiles its arrays anew for each field, which takes seconds; not so its polynomials.
+    modulus, a = galois.conway_poly(2, degree(q)), galois.Poly.Identity()
+    return np.array([int(pow(a, i, modulus)) for i in range(q - 1)], np.uint8)
 
 
 @cache

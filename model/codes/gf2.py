@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from boxplus.model.codes.matrices import Matrix, from_supports
+from boxplus.model.graph import Bits
 
 _PRODUCT_BLOCK = 1 << 22
 
@@ -61,6 +62,11 @@ def product(left: Matrix, right: Matrix) -> Matrix:
     result.eliminate_zeros()
     result.sort_indices()
     return result
+
+
+def parities(matrix: Matrix, shots: Bits) -> Bits:
+    """(shots, rows): the parity that each row takes of each of (shots, columns) bit vectors."""
+    return np.asarray(matrix @ shots.T).T & 1
 
 
 def row_blocks(left: sp.csr_array[Any], right: sp.csr_array[Any]) -> Iterator[slice]:

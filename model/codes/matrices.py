@@ -34,7 +34,7 @@ def outside_field(values: NDArray[np.float64], q: int) -> tuple[int, str] | None
         return None
     value = values[wrong][0]
     allowed = "0 or 1" if q == 2 else f"an element of GF({q}), 0 to {q - 1}"
-    advice = ". For entries in a larger field, give --field" * (q <= value < 256 and value % 1 == 0)
+    advice = ". For entries in a larger field, give --field" if value in range(q, 256) else ""
     return int(wrong.argmax()), f"holds {value:g}, which is not {allowed}{advice}"
 
 
@@ -55,9 +55,27 @@ def _check_own_field(data: Any, what: str, q: int) -> None:
         raise InputError(f"{what} must use the Conway polynomial, as galois.GF({q}) does")
 
 
+def _sparse_entries(data: Any, what: str) -> tuple[Any, Any, Any]:
+    """The rows, columns and values of the nonzero entries. Repeats add up, as SciPy has it."""
+    data = data.copy()
+    if hasattr(data, "check_format"):
+        # Indices out of range would crash SciPy's compiled code.
+        try:
+            data.check_format(full_check=True)
+        except ValueError as error:
+            raise InputError(f"{what} is a damaged sparse matrix: {error}") from None
+        if (np.diff(data.indptr) < 0).any():
+            raise InputError(f"{what} is a damaged sparse matrix: its index pointers decrease")
+    entries = sp.coo_array(data.astype(bool if data.dtype == bool else np.float64))
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    return entries.row, entries.col, entries.data.astype(np.float64)
+
+
 def as_matrix(data: Any, what: str, q: int = 2) -> Matrix:
     """A copy of nested lists, an array or a SciPy sparse matrix, whose entries lie in GF(q)."""
-    if not sp.issparse(data):
+    sparse = bool(sp.issparse(data))
+    if not sparse:
         _check_own_field(data, what, q)
         data = _numbers(data, what)
         if data.shape == (0,):
@@ -67,20 +85,8 @@ def as_matrix(data: Any, what: str, q: int = 2) -> Matrix:
     if data.dtype.kind == "c":
         raise InputError(f"{what} must hold real numbers, not complex ones")
     check_shape(*data.shape)
-    if sp.issparse(data):
-        data = data.copy()
-        if hasattr(data, "check_format"):
-            # Indices out of range would crash SciPy's compiled code.
-            try:
-                data.check_format(full_check=True)
-                if (np.diff(data.indptr) < 0).any():
-                    raise ValueError("its row pointers decrease")
-            except ValueError as error:
-                raise InputError(f"{what} is a damaged sparse matrix: {error}") from None
-        ones = sp.coo_array(data.astype(bool if data.dtype == bool else np.float64))
-        ones.sum_duplicates()
-        ones.eliminate_zeros()
-        rows, columns, values = ones.row, ones.col, ones.data.astype(np.float64)
+    if sparse:
+        rows, columns, values = _sparse_entries(data, what)
     else:
         rows, columns = np.nonzero(data)
         values = data[rows, columns].astype(np.float64)
@@ -114,7 +120,7 @@ def blocks(grid: Sequence[Sequence[Any]]) -> Matrix:
 
 def as_shots(data: Any, what: str, width: int | None = None) -> Bits:
     """One shot or a batch as (shots, width) uint8 bits. `what` is a singular noun."""
-    array = _numbers(data.toarray() if sp.issparse(data) else data, what)
+    array = _numbers(data.toarray() if hasattr(data, "toarray") else data, what)
     if array.shape == (0,) and width:
         array = array.reshape(0, width)
     if array.ndim not in (1, 2):

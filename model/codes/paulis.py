@@ -32,7 +32,8 @@ def from_paulis(rows: Iterable[Any], labels: Iterable[str] | None = None) -> Mat
     if not isinstance(rows, Iterable):
         raise InputError(f"Pauli strings must come in a list, not as {type(rows).__name__}")
     rows = list(rows)
-    supports, length = [], 0
+    supports: list[list[int]] = []
+    length = 0
     for row, label in zip(rows, labels or (f"row {i + 1}" for i in range(len(rows))), strict=True):
         try:
             letters = pauli_letters(str(row))

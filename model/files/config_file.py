@@ -28,7 +28,7 @@ def read_config(path: AnyPath) -> dict[str, Any]:
     text = read_text(path)
     with naming(path):
         try:
-            stored = tomllib.loads(text)
+            stored = tomllib.loads(re.sub(r"\xa0(?=\s*=)|(?<==)\xa0", " ", text))
         except (ValueError, RecursionError) as error:
             raise InputError(f"this is not TOML, with lines such as `bits = 5`: {error}") from None
         if (version := stored.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:

@@ -72,7 +72,9 @@ def _in_layout(matrix: Matrix, layout: str, field: int) -> Code:
     # In the paper's GF(4), 1 is Y, 2 is X and 3 is Z.
     elements = np.array(["IYXZ".index(letter) for letter in layout.upper()])
     entries = matrix.tocoo()
-    return Code.from_additive(from_entries(elements[entries.data], *entries.coords, matrix.shape))
+    return Code.from_additive(
+        from_entries(elements[entries.data], entries.row, entries.col, matrix.shape)
+    )
 
 
 def _settle(readings: Iterable[_Reading]) -> Code:

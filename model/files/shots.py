@@ -12,14 +12,16 @@ import io
 import itertools
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from boxplus.model.codes.code import Code
+from boxplus.model.codes.gf2 import parities
 from boxplus.model.codes.paulis import to_paulis
-from boxplus.model.errors import InputError
+from boxplus.model.errors import ConfigWarning, InputError
 from boxplus.model.files import tables
 from boxplus.model.files.output import AnyPath
 from boxplus.model.files.text import encoding_of, naming
@@ -124,7 +126,8 @@ class _LineParser:
 
     def parse(self, lines: list[str]) -> Bits:
         width = self._width
-        if self._format == "01" and all(len(line) == width for line in lines):
+        plain = self._format == "01" and (self._shots or not self._title)
+        if plain and all(len(line) == width for line in lines):
             bits = np.frombuffer("".join(lines).encode(), np.uint8) - np.uint8(48)
             if bits.max(initial=0) <= 1:
                 self._line += len(lines)
@@ -139,6 +142,9 @@ class _LineParser:
             if empty_shot or (cells and not self._skip_title(cells)):
                 shots[count, self._ones(tables.Row(self._line, cells))] = 1
                 count += 1
+                if self._title and not self._shots:
+                    message = f"the shots start at line {self._line}; the text above is skipped"
+                    warnings.warn(message, ConfigWarning, stacklevel=2)
                 self._shots += 1
         return shots[:count]
 
@@ -226,7 +232,7 @@ def estimate_writer(code: Code, format: str, observables: bool) -> Callable[[Bit
 
     def write(estimates: Bits) -> bytes:
         if observables:
-            return format_shots((code.logicals @ estimates[:, :data].T).T & 1, format, "L")
+            return format_shots(parities(code.logicals, estimates[:, :data]), format, "L")
         if format != "pauli":
             return format_shots(estimates, format)
         faults = format_shots(estimates[:, data:]).decode().splitlines()

@@ -12,9 +12,13 @@ from numpy.typing import NDArray
 
 from boxplus.model.errors import InputError
 
-_COMMENT = re.compile(r"""^[\s"']*(%|//|#)|#|\s(%\s|//)""")
-# Invisible characters and typographic signs, as pasted from a web page or a paper.
-_PLAIN = str.maketrans({"\u200b": "", "\u2060": "", "\u200e": "", "\u2212": "-", "\u2013": "-"})
+# What a spreadsheet writes for a missing value is neither a comment nor a title.
+_MISSING = r"(?i:#?N/?A|#DIV/0|#VALUE|#REF|#NAME|#NUM|#NULL|NULL|NONE)(?=[!?]|\s*([,;\t]|$))"
+_COMMENT = re.compile(rf"""^[\s"']*(%|//|```|(?!{_MISSING})#)|(?!{_MISSING})#|\s(%\s|//)""")
+# Invisible characters, typographic signs and full-width forms, as pasted from a page or a paper.
+_PLAIN = {0x200B: "", 0x2060: "", 0x200E: "", 0x2212: "-", 0x2013: "-"} | {
+    0xFEE0 + point: chr(point) for point in range(0x21, 0x7F)
+}
 _BRACKETS = str.maketrans("[](){}", "      ")
 _TRUTH = {"true": "1", "false": "0"}
 
@@ -30,7 +34,7 @@ def uncommented(line: str) -> str:
     """A line without its comment (`#`, `%` or `//`) and outer spaces."""
     if not line.isascii():
         line = line.translate(_PLAIN)
-    if ("#" in line or "%" in line or "/" in line) and (comment := _COMMENT.search(line)):
+    if any(mark in line for mark in "#%/`") and (comment := _COMMENT.search(line)):
         line = line[: comment.start()]
     return line.strip()
 
@@ -75,6 +79,8 @@ def number_in(cell: str) -> float | None:
 def is_title(cells: Sequence[str], width: int) -> bool:
     """Whether a line above rows of `width` numbers is a title or header, and no damaged row."""
     words = [cell for cell in cells if cell and number_in(cell) is None]
+    if len(cells) == width and any(re.match(_MISSING, word) for word in words):
+        return False
     if len(cells) == 1:
         return bool(words) and 2 * sum(c in "0123456789.e-" for c in cells[0]) < len(cells[0])
     numbers = sum(map(bool, cells)) - len(words)
@@ -116,7 +122,7 @@ def numbers_of(row: Row) -> NDArray[np.float64]:
     """A row's cells as finite numbers."""
     joined = "".join(row.cells)
     if len(joined) == len(row.cells) and joined.isascii() and joined.isdigit() and all(row.cells):
-        return np.frombuffer(joined.encode(), np.uint8) - 48.0
+        return (np.frombuffer(joined.encode(), np.uint8) - ord("0")).astype(np.float64)
     values = np.array([number_in(cell) for cell in row.cells], np.float64)
     if not np.isfinite(values).all():
         column = int(np.isfinite(values).argmin())

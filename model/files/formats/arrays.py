@@ -89,11 +89,12 @@ def read_mat(data: bytes, field: int | None) -> Content:
         raise InputError("MATLAB's version 7.3 is not read: save the file with -v7")
     with damaged(".mat"):
         names = []
-        for name, shape, kind in scipy.io.whosmat(io.BytesIO(data)):
+        stream: Any = io.BytesIO(data)
+        for name, shape, kind in scipy.io.whosmat(stream):
             if len(shape) == 2 and re.match("double|single|u?int|logical|sparse", kind):
                 check_shape(*shape)
                 names.append(name)
-        arrays = scipy.io.loadmat(io.BytesIO(data), variable_names=names)
+        arrays = scipy.io.loadmat(stream, variable_names=names)
         return _from_arrays("MATLAB file", {name: arrays[name] for name in names}, field)
 
 

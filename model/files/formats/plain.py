@@ -24,7 +24,9 @@ _LABEL = re.compile(r"\A\s*\w+\s*[:=](?=[-+\sIXYZ_]+$)", re.IGNORECASE)
 def read_plain(text: str, field: int | None) -> Content:
     """Tell the plain forms apart, and read the one that this is."""
     lines = text.split("\n")
-    if "|" in text and any(re.search(r"\d\s*\|\s*\d", tables.uncommented(s)) for s in lines):
+    if "|" in text and any(
+        re.search(r'\d[\s,;"]*\|[\s,;"]*\d', tables.uncommented(s)) for s in lines
+    ):
         return _read_barred(lines, field or 2)
     rows = list(tables.rows_of(_LABEL.sub("", line) for line in lines))
     titles, body = tables.below_titles(rows)
@@ -55,7 +57,7 @@ def _read_paulis(rows: list[Row], field: int | None) -> Content:
     def is_title(row: Row) -> bool:
         text = _joined(row).lstrip("+-")
         paulis = sum(letter in "IXYZ_ixyz" for letter in text)
-        return 2 * paulis < len(text) and not (len(text) == length and text.isupper() and paulis)
+        return 2 * paulis < len(text) and not (len(text) == length and text.isupper())
 
     start = next(i for i, row in enumerate(rows) if not is_title(row))
     for row in rows[start:]:
@@ -68,7 +70,8 @@ def _read_paulis(rows: list[Row], field: int | None) -> Content:
 def _read_numbers(rows: list[Row], field: int | None) -> Content:
     q = field or 2
     if looks_like_alist(rows):
-        if any(len(row.cells) != len(rows[0].cells) for row in rows):
+        ragged = any(len(row.cells) != len(rows[0].cells) for row in rows)
+        if ragged or min(tables.number_in(cell) or 0 for cell in rows[0].cells) >= q:
             return read_alist(rows, field)
         # Two columns throughout: a dense matrix, unless it makes a whole alist.
         with contextlib.suppress(InputError):
@@ -89,8 +92,8 @@ def _as_digits(rows: list[Row]) -> list[Row]:
 
 def _read_barred(lines: list[str], q: int) -> Content:
     """Rows `[X|Z]`. The prose that codetables.de prints above and below them is passed over."""
-    texts = [tables.uncommented(line) for line in lines]
-    prose = [bool(re.search(r"[^\W\d]", s)) and not re.search(r"\d\s*\|", s) for s in texts]
+    texts = [re.sub(r'^[|\s]*$|"', "", tables.uncommented(line)) for line in lines]
+    prose = [bool(re.search(r"[^\W\d]", s)) and not re.search(r"\d[\s,;]*\|", s) for s in texts]
     data = [i for i, text in enumerate(texts) if tables.split_cells(text) and not prose[i]]
     rows = []
     for index in range(data[0], data[-1] + 1):

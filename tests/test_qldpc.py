@@ -1,0 +1,71 @@
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+from qldpc import codes
+
+import boxplus
+from boxplus.qldpc import decoder_factory, logical_error_rate_func
+
+CONFIG = boxplus.Config(eps0=0.05, alpha=1.25, schedule="serial")
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        codes.FiveQubitCode,
+        lambda: codes.ToricCode(4),
+        lambda: codes.SurfaceCode(3, field=4),
+        lambda: codes.HammingCode(2, field=4),
+    ],
+)
+def test_code_objects_load(build):
+    theirs = build()
+    ours = boxplus.load_code(theirs)
+    assert (ours.n, ours.k, ours.q) == (len(theirs), theirs.dimension, theirs.field.order)
+
+
+def test_codes_that_cannot_be_decoded_are_refused():
+    with pytest.raises(boxplus.InputError, match="subsystem code"):
+        boxplus.load_code(codes.BaconShorCode(3))
+    with pytest.raises(boxplus.InputError, match="power of two, not 3"):
+        boxplus.load_code(codes.RepetitionCode(3, field=3))
+
+
+@pytest.mark.parametrize("q", [2, 4])
+def test_the_factory_solves_qldpcs_own_equation(q):
+    code = codes.ToricCode(4, field=q)
+    # Scaled columns bring in entries other than 0 and 1, and keep the rows commuting.
+    scales = code.field(np.arange(16) % (q - 1) + 1)
+    matrix = code.matrix * np.concatenate([scales, scales**-1])
+    swapped = np.roll(matrix, 16, axis=1)
+    decoder = pickle.loads(pickle.dumps(decoder_factory(CONFIG)))(swapped)
+    for qudit, x, z in itertools.product((1, 5, 14), range(q), range(q)):
+        error = code.field.Zeros(32)
+        error[[qudit, 16 + qudit]] = x, z
+        assert np.array_equal(decoder.decode((swapped * error).sum(axis=1)), error)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: codes.ToricCode(4),
+        lambda: codes.ToricCode(4, field=4),
+        lambda: codes.RepetitionCode(7, field=4),
+    ],
+)
+def test_qldpcs_estimator_sees_every_single_error_corrected(build):
+    np.random.seed(1)
+    rate = logical_error_rate_func(build(), 150, 0.05, config=CONFIG)
+    assert rate.num_samples[1] > 20
+    assert rate.num_failures[1] == 0
+
+
+def test_a_css_codes_own_estimator_takes_halves():
+    np.random.seed(1)
+    code = codes.ToricCode(4)
+    rate = code.get_logical_error_rate_func(100, decoder=decoder_factory(CONFIG, classical=True))
+    assert rate.num_failures[1] == 0 < rate.num_samples[1]
+    with pytest.raises(boxplus.InputError, match="logical_error_rate_func"):
+        codes.SteaneCode().get_logical_error_rate_func(10, decoder=decoder_factory())

@@ -1,0 +1,65 @@
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sinter
+import stim
+
+import boxplus
+from boxplus.sinter import SinterDecoder, decoders
+
+
+def repetition(noise):
+    return stim.Circuit.generated(
+        "repetition_code:memory", distance=5, rounds=3, before_round_data_depolarization=noise
+    )
+
+
+@pytest.mark.parametrize("name", decoders())
+def test_predictions_are_the_models(name):
+    circuit = repetition(0.15)
+    model = circuit.detector_error_model(decompose_errors=True)
+    events, actual = circuit.compile_detector_sampler(seed=5).sample(400, separate_observables=True)
+    custom = pickle.loads(pickle.dumps(decoders()))
+    predicted = sinter.predict_observables(
+        dem=model, dets=events, decoder=name, custom_decoders=custom
+    )
+    code = boxplus.load_code(circuit)
+    faults = boxplus.Decoder(code, custom[name].config).decode_reference(events).estimates
+    assert custom[name].config.arithmetic == "fixed"
+    assert np.array_equal(predicted, (code.logicals @ faults.T).T % 2)
+    assert (predicted != actual).sum() < actual.sum() / 4
+
+
+def test_observables_are_packed_lowest_bit_first():
+    model = stim.DetectorErrorModel("error(0.1) D0 L1\nerror(0.1) D8 L9")
+    compiled = SinterDecoder().compile_decoder_for_dem(dem=model)
+    events = np.array([[1, 0], [0, 1], [1, 1]], np.uint8)
+    flips = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events)
+    assert (flips.dtype, flips.tolist()) == (np.uint8, [[2, 0], [0, 2], [2, 2]])
+    assert compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events[:0]).shape == (
+        0,
+        2,
+    )
+
+
+def test_sinter_collect_on_the_command_line(tmp_path):
+    for noise in (0, 0.05):
+        repetition(noise).to_file(tmp_path / f"p={noise}.stim")
+    command = [
+        *(Path(sys.executable).with_name("sinter"), "collect", "--quiet", "--processes", "1"),
+        *("--circuits", *tmp_path.glob("*.stim"), "--metadata_func", "auto"),
+        *("--custom_decoders_module_function", "boxplus.sinter:decoders"),
+        *("--decoders", "boxplus", "--max_shots", "1000", "--max_errors", "1000"),
+        *("--save_resume_filepath", tmp_path / "stats.csv"),
+    ]
+    subprocess.run(command, check=True)
+    stats = {
+        s.json_metadata["p"]: s for s in sinter.read_stats_from_csv_files(tmp_path / "stats.csv")
+    }
+    assert (stats[0].shots, stats[0].errors, stats[0.05].shots) == (1000, 0, 1000)
+    # sinter takes no seed. About 1 shot fails here, and about 90 would without a decoder.
+    assert stats[0.05].errors < 25
