@@ -20,10 +20,10 @@ STRENGTH_BITS = 3
 
 RELAY_DEFAULTS: dict[str, Any] = {
     "alpha": 1.125,
-    "legs": 50,
-    "leg_iter": 20,
+    "legs": 100,
+    "leg_iter": 30,
     "solutions": 1,
-    "gamma0": 0.125,
+    "gamma0": 0.0,
     "gamma_min": -0.25,
     "gamma_max": 0.625,
     "relay_seed": 0,
