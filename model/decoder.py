@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from boxplus.model.bp import reference
 from boxplus.model.bp.reference import Decoded, Iteration
 from boxplus.model.codes.code import Code
+from boxplus.model.codes.matrices import as_shots
 from boxplus.model.config import Config
 from boxplus.model.design import resolve
 from boxplus.model.errors import InputError
@@ -43,7 +44,7 @@ class Decoder:
 
     def decode(self, syndrome: ArrayLike) -> Bits:
         """One (checks,) syndrome to its (bits,) uint8 estimate."""
-        estimate: Bits = self._kernel.decode(self._checked(syndrome, 1)[None]).estimates[0]
+        estimate: Bits = self._kernel.decode(self._checked(syndrome, single=True)).estimates[0]
         return estimate
 
     def decode_batch(self, syndromes: ArrayLike) -> Bits:
@@ -52,15 +53,15 @@ class Decoder:
 
     def decode_detailed(self, syndromes: ArrayLike) -> Decoded:
         """As `decode_batch`, with each shot's `converged` flag, `iterations` and `legs`."""
-        return self._kernel.decode(self._checked(syndromes, 2))
+        return self._kernel.decode(self._checked(syndromes))
 
     def decode_reference(self, syndromes: ArrayLike) -> Decoded:
         """As `decode_detailed`, by the slow NumPy model that defines the behavior."""
-        return reference.decode(self.design, self._checked(syndromes, 2))
+        return reference.decode(self.design, self._checked(syndromes))
 
     def trace(self, syndrome: ArrayLike) -> list[Iteration]:
         """Every message and belief of every iteration on one (checks,) syndrome."""
-        return reference.trace(self.design, self._checked(syndrome, 1))
+        return reference.trace(self.design, self._checked(syndrome, single=True)[0])
 
     def __getstate__(self) -> dict[str, Any]:
         # The kernel's tables are quicker to rebuild than to send.
@@ -73,31 +74,16 @@ class Decoder:
 
         return Kernel(self.design)
 
-    def _checked(self, syndromes: ArrayLike, dimensions: int) -> Bits:
+    def _checked(self, syndromes: ArrayLike, *, single: bool = False) -> Bits:
+        """(shots, checks) bits, from a batch or from one syndrome."""
         checks = self.design.graph.checks
         try:
-            array = np.asarray(syndromes)
-        except ValueError:
-            raise InputError(f"syndromes differ in length; each needs {checks} bits") from None
-        if dimensions == 2 and array.shape == (0,):
-            array = array.reshape(0, checks)
-        if array.ndim != dimensions:
-            wanted = (
-                f"a batch (shots, {checks})" if dimensions == 2 else f"one syndrome ({checks},)"
-            )
-            raise InputError(f"expected {wanted}, not an array of shape {array.shape}")
-        if (length := array.shape[-1]) != checks:
-            like_error = length in (self.code.n, self.code.graph.bits)
-            hint = ". That is the length of an error: take code.syndrome(error)" * like_error
-            raise InputError(
-                f"a syndrome of {self.code.name} has {checks} bits, one for each check, "
-                f"not {length}{hint}"
-            )
-        if array.dtype.kind not in "buif":
-            raise InputError(f"a syndrome holds the numbers 0 and 1, not {array.dtype.name} values")
-        # For bytes, one pass tells.
-        if array.dtype.kind not in "bu" or array.max(initial=0) > 1:
-            if len(wrong := np.argwhere((array != 0) & (array != 1))):
-                place = tuple(wrong[0].tolist())
-                raise InputError(f"a syndrome holds only 0 and 1, not {array[place]} (at {place})")
-        return np.ascontiguousarray(array, np.uint8)
+            batch = as_shots(syndromes, "a syndrome", checks)
+        except InputError as error:
+            lengths = {self.code.n, self.code.graph.bits}
+            if any(str(error).endswith(f"bits, not {length}") for length in lengths):
+                raise InputError(f"{error}. For an error, take code.syndrome(error)") from None
+            raise
+        if single and np.ndim(syndromes) != 1:
+            raise InputError(f"expected one syndrome of shape ({checks},); decode_batch takes many")
+        return batch

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import overload
+from numpy.typing import NDArray
 
 from boxplus.model.bp.fixed import SCALE_BITS, TABLE_BITS, FixedPoint
 from boxplus.model.bp.floating import LIMIT, NUDGE, FloatingPoint
@@ -15,7 +16,7 @@ from boxplus.model.config import STRENGTH_BITS
 from boxplus.model.kernel.compile import INLINE, inlined
 from boxplus.model.kernel.elementary import exp, log
 from boxplus.model.kernel.lanes import convert, maximum, minimum, negate, reinterpret, where
-from boxplus.model.kernel.lookup import Table, lookup, make_table
+from boxplus.model.kernel.lookup import SHORT, ShortTable, Table, lookup, make_table
 
 _HALF_STEP = 1 << TABLE_BITS - 1
 _HALF_STRENGTH = 1 << STRENGTH_BITS - 1
@@ -31,10 +32,9 @@ class Fixed(NamedTuple):
     scale: int
     offset: int
     fine_table: Table
-    # The Jacobian table at the distances that box-plus can ask for.
-    check_table: Table
+    check_table: Table | ShortTable
     # `normalize` of every magnitude, for 8-bit lanes, which have no multiplication.
-    normalized: Table
+    normalized: ShortTable
 
 
 class Floating(NamedTuple):
@@ -46,15 +46,19 @@ class Floating(NamedTuple):
     kept_bits: int
 
 
-def constants(arithmetic: FixedPoint | FloatingPoint) -> Fixed | Floating:
+def check_table(arithmetic: FixedPoint) -> NDArray[np.int64]:
+    """The Jacobian table at the distances that box-plus can ask for, up to its first zero."""
+    count = min(-(-(len(arithmetic.table) - 1) >> TABLE_BITS), 2 * arithmetic.certain) + 1
+    return np.asarray(arithmetic.correction(np.arange(count) << TABLE_BITS))
+
+
+def constants(arithmetic: FixedPoint | FloatingPoint, byte_lanes: bool) -> Fixed | Floating:
     min_sum = arithmetic.rule == "min-sum"
     if isinstance(arithmetic, FloatingPoint):
         bits = arithmetic.significand
         nudge, kept_bits = (1.0, -1) if bits is None else (NUDGE, -1 << 53 - bits)
         return Floating(LIMIT, min_sum, 1 / arithmetic.alpha, arithmetic.beta, nudge, kept_bits)
-    distances = np.arange(
-        min((len(arithmetic.table) >> TABLE_BITS) + 2, 2 * arithmetic.certain + 1)
-    )
+    table = make_table(check_table(arithmetic))
     return Fixed(
         arithmetic.limit,
         min_sum,
@@ -65,8 +69,8 @@ def constants(arithmetic: FixedPoint | FloatingPoint) -> Fixed | Floating:
         arithmetic.scale,
         arithmetic.offset,
         make_table(arithmetic.table),
-        make_table(arithmetic.correction(distances << TABLE_BITS)),
-        make_table(arithmetic.normalize(np.arange(min(arithmetic.certain, 127) + 1))),
+        ShortTable(*table) if byte_lanes else table,
+        ShortTable(*make_table(arithmetic.normalize(np.arange(SHORT)) * byte_lanes)),
     )
 
 

@@ -183,6 +183,9 @@ def load(_: Any, array: Any, row: Any, like: Lanes) -> Any:
     lanes = Lanes(array.dtype, like.count)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # An empty assembly statement keeps LLVM from unrolling the loop around it. Loops over a
+        # node's edges are so short that choosing among unrolled copies costs more than it saves.
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
         return builder.load(_row(context, builder, signature, values, lanes), align=1)
 
     return lanes(array, row, like), lower

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from boxplus.model.kernel.lanes import Lanes, broadcast, call, resize, shuffle
 
+SHORT = 64
 _BYTE = ir.IntType(8)
 
 # CPU feature, instruction, lanes that it serves, table entries that it reaches. Best first.
@@ -23,6 +24,14 @@ _SHUFFLES = (
 
 class Table(NamedTuple):
     """Entries of zero or more. `small` holds them as 256 bytes, or is empty if they do not fit."""
+
+    entries: NDArray[np.int32]
+    small: NDArray[np.uint8]
+    last: int
+
+
+class ShortTable(NamedTuple):
+    """A `Table` of at most SHORT bytes. Its class lets the compiler drop the tests for more."""
 
     entries: NDArray[np.int32]
     small: NDArray[np.uint8]
@@ -105,6 +114,9 @@ def lookup(_: Any, table: Any, index: Lanes) -> Any:
         instruction = next((each for each in _SHUFFLES if each[0] in features), None)
         if instruction is None:
             return _lane_by_lane(builder, entries.data, values[1])
+        if table.instance_class is ShortTable:
+            last = last.type(0) if instruction[3] >= SHORT else last
+            return _by_shuffles(builder, small.data, last, values[1], instruction)
         found = cgutils.alloca_once(builder, values[1].type)
         with builder.if_else(cgutils.is_not_null(builder, small.nitems), likely=True) as (yes, no):
             with yes:

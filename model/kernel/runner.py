@@ -1,7 +1,9 @@
 """Lays a design out as flat arrays, picks the narrowest lanes that hold it, and runs the loop."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,8 +13,9 @@ from boxplus.model.bp.reference import Decoded
 from boxplus.model.design import Design
 from boxplus.model.graph import Bits, offsets
 from boxplus.model.kernel import loop
-from boxplus.model.kernel.arithmetic import constants
+from boxplus.model.kernel.arithmetic import check_table, constants
 from boxplus.model.kernel.lanes import LANE_COUNTS
+from boxplus.model.kernel.lookup import SHORT
 
 # Unsigned, so that Numba does not test each index for a count from the end.
 Index = NDArray[np.uint32]
@@ -79,9 +82,10 @@ def lane_types(design: Design) -> tuple[Any, Any]:
         sums = arithmetic.refine(len(kind.masks) * arithmetic.limit + len(kind.types) * memory + 1)
         gamma = max(kind.costs) + abs(kind.excess or 0) + sums + kind.bits * correction
         in_variable = max(in_variable, 2 * gamma)
-    for narrow, wide in ((np.int8, np.int16), (np.int16, np.int32)):
-        if in_check <= np.iinfo(narrow).max and in_variable <= np.iinfo(wide).max:
-            return narrow, wide
+    if in_check < 2**7 and in_variable < 2**15 and len(check_table(arithmetic)) <= SHORT:
+        return np.int8, np.int16
+    if in_check < 2**15 and in_variable < 2**31:
+        return np.int16, np.int32
     return np.int32, np.int64
 
 
@@ -131,9 +135,9 @@ class Kernel:
     def __init__(self, design: Design) -> None:
         graph = design.graph
         narrow, wide = lane_types(design)
-        self._constants = constants(design.arithmetic)
+        self._constants = constants(design.arithmetic, byte_lanes=narrow is np.int8)
         self._plan = plan = _plan(design, narrow, wide)
-        self._lanes = LANE_COUNTS[np.iinfo(narrow).bits if narrow is not np.float64 else 64]
+        self._lanes = LANE_COUNTS[8 * np.dtype(narrow).itemsize]
         relay = design.strengths is not None
         rows = [
             (graph.edges, narrow),
@@ -166,17 +170,23 @@ class Kernel:
         work.leg[:] = -1
         return work
 
+    def _results(self, shots: int) -> tuple[Array, Array, Array, Array]:
+        estimates = np.empty((shots, len(self._plan.positions)), np.uint8)
+        iterations, legs = np.empty((2, shots), np.int32)
+        return estimates, np.empty(shots, np.bool_), iterations, legs
+
+    @cached_property
+    def _entry(self) -> Any:
+        """The compiled loop. Calling it directly saves Numba typing the arguments each time."""
+        syndromes = np.empty((0, 0), np.uint8)
+        arguments = self._constants, self._plan, self._work(), syndromes, *self._results(0)
+        return loop.decode.compile(tuple(map(numba.typeof, arguments)))
+
     def decode(self, syndromes: Bits) -> Decoded:
-        """Decode contiguous (shots, checks) syndromes of zeros and ones."""
-        shots = len(syndromes)
-        results = (
-            np.empty((shots, len(self._plan.positions)), np.uint8),
-            np.empty(shots, np.bool_),
-            np.empty(shots, np.int32),
-            np.empty(shots, np.int32),
+        """Decode (shots, checks) syndromes of zeros and ones."""
+        syndromes, results = (
+            np.ascontiguousarray(syndromes, np.uint8),
+            self._results(len(syndromes)),
         )
-        # Numba would compile again for a read-only array, so every input is made one.
-        syndromes = syndromes.view()
-        syndromes.flags.writeable = False
-        loop.decode(self._constants, self._plan, self._work(), syndromes, *results)
+        self._entry(self._constants, self._plan, self._work(), syndromes, *results)
         return Decoded(*results)
