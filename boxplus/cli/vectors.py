@@ -1,0 +1,73 @@
+"""`boxplus vectors`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from boxplus.cli.code_options import Source, code_options
+from boxplus.cli.decoder_options import Settings, bias_option, decoder_options
+from boxplus.model.errors import InputError
+
+if TYPE_CHECKING:
+    from boxplus.model.codes.code import Code
+    from boxplus.model.graph import Bits
+
+
+def shot_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that say which errors to decode: `errors`, `eps`, `bias`, `shots`, `seed`."""
+    for option in (
+        click.option(
+            "--errors",
+            metavar="FILE",
+            type=click.Path(path_type=Path),
+            help="Take the errors from a 01 file, such as that of sweep --save-failures.",
+        ),
+        click.option("--seed", metavar="S", help="The seed of the errors. [default: 0]"),
+        click.option("--shots", metavar="N", help="How many errors to draw. [default: 1000]"),
+        bias_option,
+        click.option("--eps", metavar="E", help="The error rate. An error model brings its own."),
+    ):
+        command = option(command)
+    return command
+
+
+def given_errors(code: Code, errors: Path, drawing: dict[str, Any]) -> Bits:
+    """The errors of `--errors`, which leaves no use for the options that draw them."""
+    from boxplus.sim.rtl.vectors import read_errors
+
+    if unused := [name for name, value in drawing.items() if value is not None]:
+        raise InputError(f"--{unused[0]} does not apply: --errors gives the errors")
+    return read_errors(errors, code)
+
+
+@click.command()
+@code_options
+@click.option(
+    "--out",
+    required=True,
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="The folder to write.",
+)
+@shot_options
+@decoder_options
+def vectors(
+    source: Source, settings: Settings, out: Path, errors: Path | None, **drawing: Any
+) -> None:
+    """Write golden vectors, and a plain Verilog testbench for them."""
+    from boxplus.sim.rtl.vectors import write_vectors
+
+    code, noise = source.load(), settings.noise(drawing["eps"], drawing["bias"])
+    config, inputs = settings.config(noise.eps), [*source.paths, *settings.paths]
+    if errors is None:
+        counts = {name: drawing[name] for name in ("shots", "seed") if drawing[name] is not None}
+        written = write_vectors(code, config, out, noise, inputs=inputs, **counts)
+    else:
+        shots = given_errors(code, errors, drawing)
+        written = write_vectors(code, config, out, errors=shots, inputs=[*inputs, errors])
+    converged = written.expected.converged
+    click.echo(f"Wrote {out}: {len(converged):,} shots, {(~converged).sum():,} of them unconverged")

@@ -1,0 +1,1 @@
+"""Combinational units. Each equals the model's function of the same name."""

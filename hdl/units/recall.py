@@ -1,0 +1,74 @@
+"""A relay's memory term, by shifts and adds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Shape, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from boxplus.hdl.units.datapath import Datapath, Word, shape_of
+from boxplus.model.bp.fixed import FixedPoint
+from boxplus.model.config import STRENGTH_BITS
+
+
+def memory_shape(arithmetic: FixedPoint) -> Shape:
+    """The word in which a relay holds an edge type's last sum."""
+    return shape_of(-arithmetic.memory_limit - 1, arithmetic.memory_limit)
+
+
+def recall_range(arithmetic: FixedPoint, strengths: tuple[int, int]) -> tuple[int, int]:
+    """The least and the greatest term that strengths in this range can give."""
+    sums = (-arithmetic.memory_limit - 1, arithmetic.memory_limit)
+    corners = [int(arithmetic.recall(total, each)) for total in sums for each in strengths]
+    return min(corners), max(corners)
+
+
+def _digits(strength: int) -> tuple[int, int]:
+    """A strength as `low + 4 high`. Each digit is from -2 to 2, so a multiple of it is a shift."""
+    low = (strength + 2) % 4 - 2
+    return low, (strength - low) // 4
+
+
+class Recall(wiring.Component):
+    """What a relay's memory adds to the next sum: the last sum times `strength / 8`.
+
+    Args:
+        strengths: The least and the greatest strength, in eighths.
+
+    Ports: `memory`, the last sum; `strength`, which must be in the range; and `recalled`.
+    """
+
+    def __init__(self, arithmetic: FixedPoint, strengths: tuple[int, int]) -> None:
+        self._strengths = range(strengths[0], strengths[1] + 1)
+        super().__init__(
+            {
+                "memory": In(memory_shape(arithmetic)),
+                "strength": In(shape_of(*strengths)),
+                "recalled": Out(shape_of(*recall_range(arithmetic, strengths))),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        path, memory = Datapath(platform), self.memory
+        m = path.m
+        # The strengths are consecutive, so their low bits tell them apart.
+        width = max((len(self._strengths) - 1).bit_length(), 1)
+        terms, carries = [], [1 << STRENGTH_BITS >> 1] * (1 << width)
+        for place in (0, 1):
+            multiple = Signal(Shape(len(memory) + 1, signed=True), name=f"multiple_{place}")
+            with m.Switch(self.strength[:width]):
+                for strength in self._strengths:
+                    code, digit = strength % (1 << width), _digits(strength)[place]
+                    if digit:
+                        shifted = memory.shift_left(abs(digit) - 1)
+                        # Minus x is ~x + 1. The ones join the half that rounds the result.
+                        carries[code] += (digit < 0) << 2 * place
+                        with m.Case(code):
+                            m.d.comb += multiple.eq(~shifted if digit < 0 else shifted)
+            terms.append(Word.of(multiple) << 2 * place)
+        carry = path.lookup("carry", Cat(self.strength[:width]), carries)
+        product = path.total([terms[0], Word(carry, min(carries), max(carries)), terms[1]])
+        m.d.comb += self.recalled.eq(product.value.shift_right(STRENGTH_BITS))
+        return m

@@ -1,0 +1,187 @@
+"""The cocotb bench of a decoder, for any architecture. This module runs inside the simulator."""
+
+from __future__ import annotations
+
+import random
+from collections import deque
+from typing import Any, NamedTuple
+
+import cocotb
+from cocotb.clock import Clock
+from cocotb.simtime import get_sim_time
+from cocotb.triggers import FallingEdge, First, ReadOnly, Timer
+
+from boxplus.sim.rtl.job import read_job, write_report
+
+_PERIOD_NS = 10
+# Shots take turns under these chances of an idle input cycle and of a stalled output cycle.
+_TRAFFIC = ((0.0, 0.0), (0.6, 0.0), (0.0, 0.6), (0.5, 0.5), (0.0, 0.0))
+_TRAFFIC_RUN = 3
+# So many shots are first cut short by a reset, and then decoded again.
+_RESETS = 12
+# Sleeping through a decode pays once it is longer than this many cycles.
+_NAP = 6
+
+
+class Shot(NamedTuple):
+    """A golden vector, with its words in hex, and the latency that the manifest gives it."""
+
+    syndrome: str
+    estimate: str
+    converged: int
+    iterations: int
+    cycles: int
+
+
+class MismatchError(Exception):
+    """The RTL did something that the model, or the handshake, does not allow."""
+
+
+def differing_bits(actual: int, expected: int) -> str:
+    """The first bits in which two words differ, in words."""
+    text = f"{actual ^ expected:b}"[::-1]
+    places = [place for place, bit in enumerate(text) if bit == "1"]
+    shown = ", ".join(f"{place} (RTL {actual >> place & 1})" for place in places[:8])
+    more = f" and {len(places) - 8} more" * (len(places) > 8)
+    return f"bit{'s' * (len(places) > 1)} {shown}{more}"
+
+
+class Bench:
+    """Owns the clock, the reset, the source and the sink.
+
+    Inputs change on the falling edge. What is read after that is what the next rising edge sees.
+    """
+
+    def __init__(self, dut: Any, shots: list[Shot], patience: int) -> None:
+        self._dut, self._shots, self._patience = dut, shots, patience
+        self._random = random.Random(0)
+        self._falling, self._settled = FallingEdge(dut.clk), ReadOnly()
+        self._width = len(dut.in_syndrome)
+        self.shot = 0
+        self.resets = 0
+        self._drive(rst=1, in_valid=0, in_syndrome=0, out_ready=0)
+        Clock(dut.clk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
+
+    @property
+    def cycle(self) -> int:
+        return int(get_sim_time("ns")) // _PERIOD_NS
+
+    def _drive(self, **values: int) -> None:
+        for port, value in values.items():
+            getattr(self._dut, port).value = value
+
+    def _read(self, port: str) -> int:
+        text = str(getattr(self._dut, port).value)
+        if text.strip("01"):
+            raise MismatchError(f"{port} has unknown bits")
+        return int(text, 2)
+
+    async def _step(self, **values: int) -> None:
+        await self._falling
+        self._drive(**values)
+        await self._settled
+
+    async def reset(self) -> None:
+        """A reset of one cycle, after which no result may be on offer."""
+        await self._step(rst=1, in_valid=0, out_ready=0)
+        await self._step(rst=0)
+        if self._read("out_valid"):
+            raise MismatchError("out_valid is high after a reset")
+
+    async def stream(self, numbers: range, interrupt: int | None = None) -> None:
+        """Decode some shots. With `interrupt`, stall, and reset that many cycles into the first."""
+        waiting, taken = deque(numbers), deque[tuple[int, int]]()
+        offered = seen = False
+        progress = self.cycle
+        while waiting or taken:
+            self.shot = taken[0][0] if taken else waiting[0]
+            gap, stall = _TRAFFIC[self.shot // _TRAFFIC_RUN % len(_TRAFFIC)]
+            drive = {"out_ready": int(interrupt is None and self._random.random() >= stall)}
+            if not offered:
+                offered = bool(waiting) and self._random.random() >= gap
+                # Between transfers the syndrome is noise, which the decoder must ignore.
+                noise = self._random.getrandbits(self._width)
+                syndrome = int(self._shots[waiting[0]].syndrome, 16) if offered else noise
+                drive |= {"in_valid": int(offered), "in_syndrome": syndrome}
+            await self._step(**drive)
+            cycle, ready = self.cycle, self._read("in_ready")
+            if valid := self._read("out_valid"):
+                if not taken:
+                    raise MismatchError("out_valid is high, but no result is due")
+                self._compare(self._shots[self.shot], None if seen else cycle - taken[0][1])
+                seen, progress = not drive["out_ready"], cycle
+                if drive["out_ready"]:
+                    taken.popleft()
+            elif seen:
+                raise MismatchError("out_valid fell before the result was taken")
+            if accepted := offered and ready:
+                taken.append((waiting.popleft(), cycle))
+                offered, progress = False, cycle
+            if cycle - progress > self._patience:
+                port = "out_valid" if taken else "in_ready"
+                raise MismatchError(f"{port} stayed low for {self._patience} cycles")
+            if taken and interrupt is not None and cycle - taken[0][1] >= interrupt:
+                self.resets += 1
+                return await self.reset()
+            if taken and not (valid or accepted or ready):
+                due = self._shots[taken[0][0]].cycles if interrupt is None else interrupt
+                await self._nap(taken[0][1] + due - cycle - 2)
+
+    async def _nap(self, cycles: int) -> None:
+        """Let the simulator run without Python, until the handshake moves or the time is up."""
+        if cycles > _NAP:
+            dut, timer = self._dut, Timer(cycles * _PERIOD_NS + 1, "ns")
+            await First(dut.out_valid.value_change, dut.in_ready.value_change, timer)
+
+    def _compare(self, shot: Shot, cycles: int | None) -> None:
+        """Check a result: with its latency when it is new, and again in each stalled cycle."""
+        faults = []
+        if (estimate := self._read("out_estimate")) != (expected := int(shot.estimate, 16)):
+            faults.append(
+                f"out_estimate differs from the model's in {differing_bits(estimate, expected)}"
+            )
+        for port, wanted in (
+            ("out_converged", shot.converged),
+            ("out_iterations", shot.iterations),
+        ):
+            if (value := self._read(port)) != wanted:
+                faults.append(f"{port} is {value}, and the model's is {wanted}")
+        if not faults and cycles not in (None, shot.cycles):
+            faults.append(f"the result took {cycles} cycles, and the manifest gives {shot.cycles}")
+        if faults:
+            raise MismatchError(
+                "the result changed while stalled: " * (cycles is None) + "; ".join(faults)
+            )
+
+    async def run(self) -> None:
+        await self.reset()
+        self.shot = done = 0
+        count = len(self._shots)
+        for turn, number in enumerate(
+            sorted(self._random.sample(range(count), min(_RESETS, count)))
+        ):
+            await self.stream(range(done, number))
+            # The first resets come while a result waits and at once; the others in mid-decode.
+            cycles = self._shots[number].cycles
+            after = (cycles + 1, 0)[turn] if turn < 2 else self._random.randrange(cycles)
+            await self.stream(range(number, number + 1), interrupt=after)
+            done = number
+        await self.stream(range(done, count))
+        for _ in range(_NAP):
+            await self._step(in_valid=0, out_ready=1)
+            if self._read("out_valid"):
+                raise MismatchError("a result is left over")
+
+
+@cocotb.test()
+async def equals_the_model(dut: Any) -> None:
+    job = read_job()
+    for port, width in job["widths"].items():
+        if not hasattr(dut, port) or len(getattr(dut, port)) != width:
+            return write_report({"mismatch": f"the RTL has no port {port} of {width} bits"})
+    bench = Bench(dut, [Shot(*row) for row in job["shots"]], job["patience"])
+    try:
+        await bench.run()
+    except MismatchError as error:
+        return write_report({"mismatch": f"shot {bench.shot}, cycle {bench.cycle}: {error}"})
+    return write_report({"cycles": bench.cycle, "resets": bench.resets})

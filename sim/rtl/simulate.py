@@ -1,0 +1,174 @@
+"""Simulate a decoder's Verilog against the model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from boxplus.hdl.export import Export, export
+from boxplus.hdl.manifest import Manifest
+from boxplus.hdl.options import Hardware
+from boxplus.model.bp.reference import Decoded
+from boxplus.model.codes.code import Code
+from boxplus.model.config import Config
+from boxplus.model.decoder import Decoder
+from boxplus.model.errors import CheckError, InputError
+from boxplus.model.files.output import AnyPath, refuse_overwrite
+from boxplus.model.files.text import read_text
+from boxplus.model.noise import Noise
+from boxplus.sim.rtl.runner import Progress, as_simulator, run_cocotb
+from boxplus.sim.rtl.vectors import DEFAULT_SHOTS, Vectors, draw_errors, to_hex
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A run in which the RTL equalled the model.
+
+    Attributes:
+        decoded: The results, of the RTL and the model alike.
+        latencies: (shots,) the cycles that each shot took.
+        cycles: All the cycles that were simulated.
+        resets: How many shots were first cut short by a reset.
+    """
+
+    decoded: Decoded
+    latencies: NDArray[np.int64]
+    cycles: int
+    resets: int
+
+    @property
+    def shots(self) -> int:
+        return len(self.latencies)
+
+    def __str__(self) -> str:
+        return (
+            f"PASS: the RTL equals the model on {self.shots:,} shots, "
+            f"{int((~self.decoded.converged).sum()):,} of them unconverged\n"
+            f"Latency: mean {self.latencies.mean():.1f} cycles, longest {self.latencies.max():,}\n"
+            f"Simulated {self.cycles:,} cycles, with input gaps, backpressure "
+            f"and {self.resets} resets"
+        )
+
+
+def _refuse_strangers(rtl: dict[str, Any], vectors: dict[str, Any]) -> None:
+    """Raise InputError unless two manifests have one code and one resolved config."""
+    if rtl["code"]["hash"] != vectors["code"]["hash"]:
+        ours, theirs = (
+            f"{head['code']['name']} ({head['code']['hash'][:12]})" for head in (rtl, vectors)
+        )
+        raise InputError(f"the vectors were made for another code: {theirs}, not the RTL's {ours}")
+    differences = [
+        f"{name} differs"
+        if name == "priors"
+        else f"{name} is {theirs} in the vectors and {ours} in the RTL"
+        for name in rtl["config"] | vectors["config"]
+        if (ours := rtl["config"].get(name, "unset"))
+        != (theirs := vectors["config"].get(name, "unset"))
+    ]
+    if differences:
+        raise InputError(f"the vectors were made for another config: {'; '.join(differences)}")
+
+
+def check(
+    rtl: Export,
+    vectors: Vectors,
+    *,
+    simulator: str = "verilator",
+    waves: AnyPath | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Run the cocotb bench on a decoder's Verilog. Raises CheckError at the first difference."""
+    manifest, expected = rtl.manifest, vectors.expected
+    _refuse_strangers(manifest.head, vectors.head)
+    latencies = manifest.latency.cycles(
+        expected.iterations.astype(np.int64), expected.legs.astype(np.int64)
+    )
+    counts = (expected.converged.astype(int), expected.iterations, latencies)
+    columns = (to_hex(vectors.syndromes), to_hex(expected.estimates), *(c.tolist() for c in counts))
+    job = {
+        "shots": list(zip(*columns, strict=True)),
+        "patience": 2 * manifest.latency.worst + 1000,
+        "widths": {
+            "in_syndrome": vectors.syndromes.shape[1],
+            "out_estimate": expected.estimates.shape[1],
+        },
+    }
+    bench = "boxplus.sim.rtl.bench"
+    report = run_cocotb(
+        rtl.verilog, manifest.name, bench, job, simulator=simulator, waves=waves, progress=progress
+    )
+    if "mismatch" in report:
+        kept = f"\nThe waveform is in {waves}" * (waves is not None)
+        raise CheckError(f"the RTL differs from the model: {report['mismatch']}{kept}")
+    return Simulation(expected, latencies, report["cycles"], report["resets"])
+
+
+def _noise_of_prior(decoder: Decoder) -> Noise:
+    """The noise that the decoder's prior expects, or the default prior's beside a table of them."""
+    config = decoder.config
+    if decoder.code.priors is not None:
+        return Noise(syndrome_eps=config.syndrome_eps0)
+    return Noise(config.eps0, config.bias0, config.syndrome_eps0)
+
+
+def simulate(
+    code: Code,
+    config: Config,
+    hardware: Hardware | None = None,
+    noise: Noise | None = None,
+    *,
+    shots: int = DEFAULT_SHOTS,
+    seed: int = 0,
+    syndromes: ArrayLike | None = None,
+    simulator: str = "verilator",
+    waves: AnyPath | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Generate a decoder, and check it against the model under cocotb.
+
+    Args:
+        noise: The channel to draw `shots` errors from. What it leaves open follows the prior.
+        syndromes: (shots, checks) syndromes to use instead.
+        simulator: `verilator` or `icarus`.
+        waves: A VCD file to write.
+
+    Raises:
+        CheckError: The RTL differs. The message names the shot and the first differing bits.
+    """
+    as_simulator("simulator", simulator)
+    decoder = Decoder(code, config)
+    rtl = export(decoder.design, hardware)
+    if syndromes is None:
+        given = {name: value for name, value in vars(noise or Noise()).items() if value is not None}
+        noise = Noise(**vars(_noise_of_prior(decoder)) | given)
+        syndromes = code.syndrome(draw_errors(decoder.design, noise, shots, seed))
+    return check(
+        rtl, Vectors.of(decoder, syndromes), simulator=simulator, waves=waves, progress=progress
+    )
+
+
+def simulate_files(
+    rtl: AnyPath,
+    vectors: AnyPath,
+    *,
+    simulator: str = "verilator",
+    waves: AnyPath | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """As `simulate`, on the folders that `write_verilog` and `write_vectors` wrote.
+
+    Raises:
+        InputError: By their manifests, the vectors were made for another code or config.
+    """
+    manifest, golden = Manifest.read(rtl), Vectors.read(vectors)
+    if waves is not None:
+        files = [*Path(rtl).iterdir(), *Path(vectors).iterdir()]
+        refuse_overwrite(waves, (file for file in files if file.suffix != ".vcd"))
+    verilog = read_text(Path(rtl) / manifest.verilog_file)
+    return check(
+        Export(verilog, manifest), golden, simulator=simulator, waves=waves, progress=progress
+    )

@@ -1,0 +1,182 @@
+"""Golden vectors: syndromes with the model's results, bound to a code and a resolved config."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from boxplus.hdl.interface import hardware_arithmetic
+from boxplus.hdl.manifest import describe, read_manifest, to_json, write_folder
+from boxplus.model.bp.reference import Decoded
+from boxplus.model.codes.code import Code
+from boxplus.model.codes.matrices import as_shots
+from boxplus.model.config import MAX_ITERATIONS, Config
+from boxplus.model.decoder import Decoder
+from boxplus.model.design import Design
+from boxplus.model.errors import InputError
+from boxplus.model.files.output import AnyPath
+from boxplus.model.files.shots import format_shots, read_shots
+from boxplus.model.files.text import read_text
+from boxplus.model.graph import Bits
+from boxplus.model.noise import Noise
+from boxplus.model.values import integer
+from boxplus.sim.sweep.sampling import Sampler, as_seed
+
+VECTORS_FILE = "vectors.json"
+TESTBENCH_FILE = "testbench.v"
+DEFAULT_SHOTS = 1000
+
+_COUNT_BITS = MAX_ITERATIONS.bit_length()
+# Vectors are held in memory, a byte for each bit.
+_MAX_BITS = 2**31
+
+
+def to_hex(rows: Bits) -> list[str]:
+    """(shots, bits) as words in hex. Column i is bit i, so it has the weight 2^i."""
+    digits = -(-rows.shape[1] // 4)
+    packed = np.packbits(rows, axis=1, bitorder="little")[:, ::-1]
+    return [row.tobytes().hex()[-digits:] for row in packed]
+
+
+def _read_memory(path: Path, shots: int, width: int) -> list[int]:
+    words = []
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        if word := line.partition("//")[0].strip():
+            if not re.fullmatch(r"[0-9a-fA-F]+", word) or int(word, 16) >> width:
+                raise InputError(f"{path}: line {number} is not a {width}-bit word in hex")
+            words.append(int(word, 16))
+    if len(words) != shots:
+        raise InputError(f"{path} has {len(words)} words, but {VECTORS_FILE} gives {shots} shots")
+    return words
+
+
+def _to_bits(words: list[int], width: int) -> Bits:
+    size = -(-width // 8)
+    packed = np.frombuffer(b"".join(word.to_bytes(size, "little") for word in words), np.uint8)
+    return np.unpackbits(packed.reshape(-1, size), axis=1, count=width, bitorder="little")
+
+
+@dataclass(frozen=True, eq=False)
+class Vectors:
+    """Syndromes, and what the model makes of them.
+
+    Attributes:
+        head: The code and the resolved config, as a manifest has them.
+        syndromes: (shots, checks) uint8.
+    """
+
+    head: dict[str, Any]
+    syndromes: Bits
+    expected: Decoded
+
+    @classmethod
+    def of(cls, decoder: Decoder, syndromes: ArrayLike) -> Vectors:
+        """Decode (shots, checks) syndromes, which need not come from any error."""
+        hardware_arithmetic(decoder.design)
+        expected = decoder.decode_detailed(syndromes)
+        if not len(expected.converged):
+            raise InputError("golden vectors need at least one shot")
+        return cls(describe(decoder.design, "vectors"), np.array(syndromes, np.uint8), expected)
+
+    @classmethod
+    def read(cls, folder: AnyPath) -> Vectors:
+        """The vectors in a folder that `write_vectors` wrote."""
+        path, sizes = Path(folder) / VECTORS_FILE, ("shots", "syndrome_bits", "estimate_bits")
+        head = read_manifest(path, "vectors", dict.fromkeys(sizes, int))
+        shots, checks, bits = (integer(1, _MAX_BITS)(f"{path}: {n}", head[n]) for n in sizes)
+        if shots * (checks + bits) > _MAX_BITS:
+            raise InputError(f"{path} claims more than {_MAX_BITS:,} bits of vectors")
+
+        def read(name: str, width: int) -> list[int]:
+            return _read_memory(path.with_name(f"{name}.mem"), shots, width)
+
+        expected = Decoded(
+            _to_bits(read("estimates", bits), bits),
+            np.array(read("converged", 1), bool),
+            np.array(read("iterations", _COUNT_BITS), np.int32),
+            np.array(read("legs", _COUNT_BITS), np.int32),
+        )
+        return cls(head, _to_bits(read("syndromes", checks), checks), expected)
+
+    def memories(self) -> dict[str, str]:
+        """The text of each $readmemh file."""
+        expected = self.expected
+        words = {
+            "syndromes": to_hex(self.syndromes),
+            "estimates": to_hex(expected.estimates),
+            "converged": [f"{flag:d}" for flag in expected.converged.tolist()],
+            "iterations": [f"{count:04x}" for count in expected.iterations.tolist()],
+            "legs": [f"{count:04x}" for count in expected.legs.tolist()],
+        }
+        return {f"{name}.mem": "\n".join(lines) + "\n" for name, lines in words.items()}
+
+
+def draw_errors(design: Design, noise: Noise, shots: int, seed: int) -> Bits:
+    """The first (shots, bits) errors of the stream that a sweep with this seed decodes."""
+    graph = design.graph
+    shots = integer(1, _MAX_BITS // (graph.bits + graph.checks))("shots", shots)
+    return Sampler(design.code, noise, seed).sample(0, shots).errors
+
+
+def read_errors(path: AnyPath, code: Code) -> Bits:
+    """The (shots, bits) errors of a 01 file. Each may end in a faulty bit for each check."""
+    with contextlib.suppress(InputError):
+        return read_shots(path, code.graph.bits + code.checks)
+    return read_shots(path, code.graph.bits)
+
+
+def _testbench(design: Design, sizes: dict[str, int]) -> str:
+    graph = design.graph
+    # Vectors serve every architecture, so this is far beyond what the slowest needs.
+    timeout = (design.max_iterations + design.legs + 2) * (16 * (graph.edges + graph.bits) + 1000)
+    values = sizes | {"timeout": timeout}
+    template = resources.files(__package__).joinpath(TESTBENCH_FILE).read_text()
+    return re.sub(r"@(\w+)@", lambda match: str(values[match[1]]), template)
+
+
+def write_vectors(
+    code: Code,
+    config: Config,
+    out: AnyPath,
+    noise: Noise | None = None,
+    *,
+    shots: int = DEFAULT_SHOTS,
+    seed: int = 0,
+    errors: ArrayLike | None = None,
+    inputs: Iterable[AnyPath] = (),
+) -> Vectors:
+    """Write golden vectors, their manifest and a plain Verilog testbench into the folder `out`.
+
+    Args:
+        noise: The channel to draw `shots` errors from. An error model brings its own.
+        errors: (shots, bits) errors to use instead, such as those that a sweep saved.
+        inputs: Files that must not be overwritten.
+    """
+    decoder = Decoder(code, config)
+    hardware_arithmetic(decoder.design)
+    source = None
+    if errors is None:
+        noise = noise or Noise()
+        source = asdict(noise) | {"seed": as_seed("seed", seed)}
+        errors = draw_errors(decoder.design, noise, shots, seed)
+    elif noise is not None:
+        raise InputError("give either errors or the noise to draw them from, not both")
+    errors = as_shots(errors, "an error")
+    vectors, graph = Vectors.of(decoder, code.syndrome(errors)), decoder.design.graph
+    sizes = {"shots": len(errors), "syndrome_bits": graph.checks, "estimate_bits": graph.bits}
+    files: dict[str, str | bytes] = {
+        VECTORS_FILE: to_json(vectors.head | sizes | {"noise": source}),
+        TESTBENCH_FILE: _testbench(decoder.design, sizes),
+        "errors.01": format_shots(errors),
+        **vectors.memories(),
+    }
+    write_folder(out, files, inputs)
+    return vectors
