@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from amaranth.hdl import Shape
 from amaranth.lib import wiring
 
+from boxplus.hdl.architectures import choose, wide_decoder
 from boxplus.hdl.identifiers import comment_text
-from boxplus.hdl.interface import hardware_arithmetic
 from boxplus.hdl.library import to_verilog
 from boxplus.hdl.manifest import MANIFEST_FILE, Manifest, describe, write_folder
 from boxplus.hdl.options import Hardware
-from boxplus.hdl.parallel.decoder import ParallelDecoder
 from boxplus.model.codes.code import Code
 from boxplus.model.config import Config
 from boxplus.model.design import Design, resolve
@@ -31,8 +30,8 @@ class Export:
 
 def build_decoder(design: Design, hardware: Hardware) -> tuple[wiring.Component, Hardware]:
     """The top component, which has a `latency`, and the options with every choice made."""
-    hardware_arithmetic(design)
-    return ParallelDecoder(design), replace(hardware, arch="parallel")
+    hardware = choose(design, hardware)
+    return wide_decoder(design, hardware), hardware
 
 
 def _ports(top: wiring.Component) -> dict[str, dict[str, Any]]:

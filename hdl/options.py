@@ -8,11 +8,21 @@ from typing import Any
 
 from boxplus.hdl.identifiers import as_module_name
 from boxplus.model.config import Option
-from boxplus.model.values import one_of
+from boxplus.model.errors import InputError
+from boxplus.model.values import integer, one_of
+
+DEFAULT_DATA_WIDTH = 32
 
 
 def _option(default: Any, check: Callable[[str, Any], Any], metavar: str, help: str) -> Any:
     return field(default=default, metadata={"option": Option(check, metavar, help)})
+
+
+def _as_data_width(name: str, value: Any) -> int:
+    width = integer(8, 1024)(name, value)
+    if width.bit_count() != 1:
+        raise InputError(f"{name} must be a power of two from 8 to 1024, not {value}")
+    return width
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,12 +41,32 @@ class Hardware:
     arch: str | None = _option(
         None, one_of("parallel"), "parallel", "The architecture. [default: parallel]"
     )
+    bus: str = _option(
+        "ports",
+        one_of("ports", "axis"),
+        "ports|axis",
+        "A whole syndrome and estimate in one transfer each, or AXI4-Stream.",
+    )
+    data_width: int | None = _option(
+        None,
+        _as_data_width,
+        "BITS",
+        f"The width of AXI4-Stream's TDATA: 8, 16, ... 1024. [default: {DEFAULT_DATA_WIDTH}]",
+    )
+    output: str = _option(
+        "estimate",
+        one_of("estimate", "logicals"),
+        "estimate|logicals",
+        "Send the estimate, or only the logical operators (or observables) that it flips.",
+    )
 
     def __post_init__(self) -> None:
         for name, option in HARDWARE_OPTIONS.items():
             value = getattr(self, name)
             if value is not None or HARDWARE_DEFAULTS[name] is not None:
                 object.__setattr__(self, name, option.check(name, value))
+        if self.data_width is not None and self.bus != "axis":
+            raise InputError("data_width applies only to bus axis")
 
 
 HARDWARE_OPTIONS: dict[str, Option] = {

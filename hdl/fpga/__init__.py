@@ -1,0 +1,1 @@
+"""Synthesis, place and route, and board images, with Yosys and nextpnr."""
