@@ -1,7 +1,8 @@
 """From Amaranth to one Verilog text, with one module for each distinct unit.
 
 Amaranth writes a module for every submodule, alike or not. A unit that is added with `place` is
-converted once, and placed by `Instance` from then on.
+converted once, and placed by `Instance` from then on. A unit whose `keep_hierarchy` is true gets
+that attribute, which asks synthesis to map it by itself.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ WAIVERS = ("CASEINCOMPLETE", "WIDTHEXPAND", "UNUSEDSIGNAL", "PROCASSINIT", "DECL
 _SCRIPT = """
 proc -nomux -norom
 memory_collect
-attrmap -remove generator -remove top -remove src -remove full_case -remove init_src
+attrmap -remove generator -remove top -remove src -remove full_case
 attrmap -modattr -remove generator -remove top -remove src
 write_verilog -norename
 """
@@ -72,6 +73,8 @@ class Library:
         }
         fragment = Fragment.get(component, self)
         text, _ = rtlil.convert_fragment(fragment, ports, name, emit_src=False)
+        if getattr(component, "keep_hierarchy", False):
+            text = f'attribute \\keep_hierarchy "yes"\n{text}'
         self._texts.append(text)
         return _Converted(name, members, bool(re.search(r" input \d+ +\\clk$", text, re.M)))
 

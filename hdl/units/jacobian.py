@@ -61,6 +61,9 @@ class BoxPlus(wiring.Component):
     Ports: `a`, `b` and `result`, magnitudes from 0 to `arithmetic.certain`, which is the identity.
     """
 
+    # Merged with its neighbors in a check node, it maps to twice as many LUTs.
+    keep_hierarchy = True
+
     def __init__(self, arithmetic: FixedPoint) -> None:
         self._arithmetic = arithmetic
         width = magnitude_bits(arithmetic)
