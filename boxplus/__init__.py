@@ -16,13 +16,27 @@ if TYPE_CHECKING:
     from boxplus.model.decoder import Decoder
     from boxplus.model.files.load import load_code
     from boxplus.model.noise import Noise
+    from boxplus.sim.plot.figure import plot
+    from boxplus.sim.sweep.counts import Counts
+    from boxplus.sim.sweep.points import Point, read_points
+    from boxplus.sim.sweep.run import NamedDecoder, sweep
+    from boxplus.sim.sweep.sampling import Sampler
+    from boxplus.sim.tuning.tune import tune
 
 _HOMES = {
     "Code": "model.codes.code",
+    "Counts": "sim.sweep.counts",
     "Decoded": "model.bp.reference",
     "Decoder": "model.decoder",
+    "NamedDecoder": "sim.sweep.run",
     "Noise": "model.noise",
+    "Point": "sim.sweep.points",
+    "Sampler": "sim.sweep.sampling",
     "load_code": "model.files.load",
+    "plot": "sim.plot.figure",
+    "read_points": "sim.sweep.points",
+    "sweep": "sim.sweep.run",
+    "tune": "sim.tuning.tune",
 }
 
 __all__ = [
@@ -30,12 +44,20 @@ __all__ = [
     "Code",
     "Config",
     "ConfigWarning",
+    "Counts",
     "Decoded",
     "Decoder",
     "InputError",
+    "NamedDecoder",
     "Noise",
+    "Point",
+    "Sampler",
     "__version__",
     "load_code",
+    "plot",
+    "read_points",
+    "sweep",
+    "tune",
 ]
 
 

@@ -85,6 +85,14 @@ class Design:
             messages[self.edges_of_members(index)] = sent
         return messages
 
+    @cached_property
+    def deaf(self) -> bool:
+        """Whether every check's first message is zero, so that no syndrome changes anything."""
+        for _, edges in self.graph.checks_by_degree(np.arange(self.graph.checks)):
+            if check_node(self.arithmetic, self.initial_messages[edges], np.zeros(1)).any():
+                return False
+        return self.graph.edges > 0
+
 
 def _prior_costs(code: Code, config: Config) -> Array:
     """(n, 2^b): ln(P(likeliest value) / P(value)) of each data variable."""
@@ -141,15 +149,6 @@ def _arithmetics(options: dict[str, Any], graph: Graph, llr: float) -> list[Arit
             stacklevel=4,
         )
     return list(allowed)
-
-
-def _is_deaf(design: Design) -> bool:
-    """Whether every check's first message is zero, so that no syndrome can change anything."""
-    graph = design.graph
-    for _, edges in graph.checks_by_degree(np.arange(graph.checks)):
-        if check_node(design.arithmetic, design.initial_messages[edges], np.zeros(1)).any():
-            return False
-    return graph.edges > 0
 
 
 def _kind(arithmetic: Arithmetic, masks: tuple[int, ...], costs: Array) -> VariableKind:
@@ -228,7 +227,7 @@ def resolve(code: Code, config: Config) -> Design:
 
     arithmetics = _arithmetics(options, graph, _typical_llr(data_costs))
     for design in map(build, arithmetics):
-        if not _is_deaf(design):
+        if not design.deaf:
             return design
     warnings.warn(
         "with these settings every check's first message is zero, so the decoder ignores the "

@@ -1,0 +1,1 @@
+"""The search for a decoder's best settings."""

@@ -1,0 +1,220 @@
+"""`tune`: the best settings at a width, or the smallest width that is good enough."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from boxplus.model.codes.code import Code
+from boxplus.model.config import OPTIONS, Config
+from boxplus.model.decoder import Decoder
+from boxplus.model.errors import ConfigWarning, InputError
+from boxplus.model.files.config_file import write_config
+from boxplus.model.files.output import AnyPath
+from boxplus.model.noise import Noise
+from boxplus.model.values import Bias, real
+from boxplus.sim.sweep.counts import Counts
+from boxplus.sim.sweep.sampling import Sampler, as_seed
+from boxplus.sim.sweep.workers import Workers, open_workers
+from boxplus.sim.tuning.race import Track
+from boxplus.sim.tuning.space import Setting, Space
+
+# The work of one search at effort 1; see `race.work`.
+_BUDGET = 1.6e11
+# Each generation's new settings, and how far they stray from the best so far. None is anywhere.
+_GENERATIONS = ((243, None), (78, 0.15), (78, 0.08), (24, 0.04))
+_WIDTHS = range(3, 11)
+_FIXED_ONLY = ("bits", "frac_bits", "guard_bits")
+_REPORT_FAILURES = 1000
+_TOO_FEW_FAILURES = 30
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A decoder's resolved options, and its counts on errors that had no part in choosing them."""
+
+    options: dict[str, Any]
+    counts: Counts
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Three decoders on the same fresh errors.
+
+    Attributes:
+        tuned: The winner.
+        untuned: The same width with the given options, and a prior that matches the noise.
+        double: The double-precision decoder, tuned over the same options.
+    """
+
+    tuned: Trial
+    untuned: Trial
+    double: Trial
+
+    @property
+    def config(self) -> Config:
+        """The winner's config."""
+        return Config(**self.tuned.options)
+
+    @property
+    def loss(self) -> float:
+        """The winner's failures over those of double precision."""
+        return _loss(self.tuned.counts, self.double.counts)
+
+
+def _loss(counts: Counts, yardstick: Counts) -> float:
+    return max(counts.errors, 1) / max(yardstick.errors, 1)
+
+
+class _Search:
+    def __init__(self, code: Code, track: Track, prior: dict[str, Any], seed: int) -> None:
+        self._code, self._track, self._prior, self._seed = code, track, prior, seed
+
+    def untuned(self, given: Mapping[str, Any]) -> Decoder:
+        return Decoder(self._code, Config(**{**self._prior, **given}))
+
+    def best(self, given: Mapping[str, Any], budget: float) -> Decoder:
+        """Race random settings, and then settings ever nearer to the winners."""
+        leaders = [self.untuned(given)]
+        space = Space(leaders[0].design.options, given, self._seed)
+        if not space.start:
+            return leaders[0]
+        # Doubles have fewer options and no cliffs, and are slow.
+        thinning = 1 if "frac_bits" in leaders[0].design.options else 3
+        share = budget / len(_GENERATIONS)
+        for count, reach in _GENERATIONS:
+            parents = [{name: d.design.options[name] for name in space.start} for d in leaders[:3]]
+            settings = (
+                space.near(parents[index % len(parents)], reach) if reach else space.anywhere()
+                for index in range(4 * count)
+            )
+            field = self._decoders(given, parents, settings, count // thinning)
+            [pace] = self._track.measure(leaders[:1], 50, share / 20)
+            leaders = self._track.race([*leaders[:3], *field], pace, share)
+        return leaders[0]
+
+    def _decoders(
+        self, given: Mapping[str, Any], seen: list[Setting], drawn: Iterable[Setting], count: int
+    ) -> list[Decoder]:
+        """The first so many settings that are new and can decode at all."""
+        seen, decoders = list(seen), list[Decoder]()
+        for setting in drawn:
+            if setting not in seen and len(decoders) < count:
+                seen.append(setting)
+                if not (decoder := self.untuned({**given, **setting})).design.deaf:
+                    decoders.append(decoder)
+        return decoders
+
+
+def tune(
+    code: Code,
+    eps: float | None = None,
+    *,
+    bias: Bias | str | None = None,
+    syndrome_eps: float | None = None,
+    max_loss: float | None = None,
+    effort: float = 1,
+    seed: int = 0,
+    out: AnyPath | None = None,
+    workers: int | Workers | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float, str], None] | None = None,
+    **options: Any,
+) -> Tuning:
+    """Search the step, prior, normalization, offset, guard bits and memory strengths.
+
+    Args:
+        code: The code.
+        eps, bias, syndrome_eps: The noise to tune for. An error model takes no `eps`.
+        max_loss: Without `bits`: take the smallest width that fails at most so many times as often
+            as double precision. By default 1.25.
+        effort: Scales the work. 1 is about a minute on two cores for each width.
+        seed: Decides the result. No sweep, with any seed, sees the errors that the tuner saw.
+        out: A TOML file for the winner, which every command takes as `--config`.
+        workers, scheduler: As for `sweep`.
+        progress: Called with the fraction done of the current step, and that step's name.
+        options: Options of `Config` that stay fixed, such as `bits=5`.
+    """
+    if unknown := options.keys() - OPTIONS.keys():
+        raise InputError(f"{min(unknown)} is not a decoder option")
+    given = {name: value for name, value in options.items() if value is not None}
+    any_width = "bits" not in given and Config(**given).arithmetic != "float"
+    if max_loss is not None and not any_width:
+        raise InputError("max_loss chooses the width, so it cannot go with bits or with float")
+    allowed = real(0.5, 1000)("max_loss", 1.25 if max_loss is None else max_loss)
+    budget, seed = _BUDGET * real(1e-4, 1e6)("effort", effort), as_seed("seed", seed)
+    noise = Noise(eps, bias, syndrome_eps)  # type: ignore[arg-type]
+    prior = _matching_prior(noise, given)
+    # Bad options, and warnings about the given ones, come before the long search.
+    Decoder(code, Config(**{**prior, **given}))
+    sampler = Sampler(code, noise, seed)
+
+    step, spent = "", 0.0
+
+    def begin(name: str) -> None:
+        nonlocal step, spent
+        step, spent = name, 0.0
+
+    def spend(work: float) -> None:
+        nonlocal spent
+        spent += work
+        if progress is not None:
+            progress(min(spent / budget, 0.99), step)
+
+    with open_workers(workers, scheduler) as pool, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConfigWarning)
+        track = Track(sampler, pool, spend)
+        search = _Search(code, track, prior, seed)
+        begin("double precision")
+        in_float = {name: value for name, value in given.items() if name not in _FIXED_ONLY}
+        best = double = search.best(in_float | {"arithmetic": "float"}, budget / 2)
+        widths = [{"bits": bits} for bits in _WIDTHS] if any_width else [{}]
+        loss = 0.0
+        for fixed in (given | width for width in widths):
+            if fixed.get("arithmetic") != "float":
+                begin(f"{fixed['bits']} bits")
+                best = search.best(fixed, budget)
+            if any_width:
+                loss = _loss(*track.measure([best, double], _REPORT_FAILURES, budget / 4))
+                if loss <= allowed:
+                    break
+        begin("fresh errors")
+        finalists = [best, search.untuned(fixed), double]
+        counts = track.measure(finalists, _REPORT_FAILURES, budget / 4)
+        result = Tuning(
+            *(Trial(d.design.options, c) for d, c in zip(finalists, counts, strict=True))
+        )
+
+    if loss > allowed:
+        warnings.warn(f"no width up to {_WIDTHS[-1]} is within a loss of {allowed:g}", stacklevel=2)
+    if (failures := result.tuned.counts.errors) < _TOO_FEW_FAILURES:
+        warnings.warn(
+            f"the winner failed only {failures} times, too few to tell settings apart. "
+            "Tune at a higher eps, or with more effort",
+            stacklevel=2,
+        )
+    if out is not None:
+        write_config(out, best.design.options, _comment(code, noise, result))
+    return result
+
+
+def _matching_prior(noise: Noise, given: Mapping[str, Any]) -> dict[str, Any]:
+    prior: dict[str, Any] = {"syndrome_eps0": noise.syndrome_eps}
+    if noise.eps is not None:
+        rate = real(0, 1, ends=False)("eps", noise.eps)
+        if "priors" not in given:
+            prior |= {"eps0": rate, "bias0": noise.bias}
+    return prior
+
+
+def _comment(code: Code, noise: Noise, result: Tuning) -> str:
+    channel = "".join(
+        f", {name} {value}" for name, value in vars(noise).items() if value is not None
+    )
+    tuned, double = result.tuned.counts, result.double.counts
+    return (
+        f"Tuned for {code.name}{channel}.\nOn {tuned.shots} fresh errors it failed {tuned.errors} "
+        f"times, and double precision {double.errors} times."
+    )
