@@ -11,12 +11,16 @@ from boxplus.model.errors import CheckError, ConfigWarning, InputError
 from boxplus.model.version import __version__
 
 if TYPE_CHECKING:
+    from boxplus.hdl.export import write_verilog
+    from boxplus.hdl.options import Hardware
     from boxplus.model.bp.reference import Decoded
     from boxplus.model.codes.code import Code
     from boxplus.model.decoder import Decoder
     from boxplus.model.files.load import load_code
     from boxplus.model.noise import Noise
     from boxplus.sim.plot.figure import plot
+    from boxplus.sim.rtl.simulate import simulate, simulate_files
+    from boxplus.sim.rtl.vectors import write_vectors
     from boxplus.sim.sweep.counts import Counts
     from boxplus.sim.sweep.points import Point, read_points
     from boxplus.sim.sweep.run import NamedDecoder, sweep
@@ -28,6 +32,7 @@ _HOMES = {
     "Counts": "sim.sweep.counts",
     "Decoded": "model.bp.reference",
     "Decoder": "model.decoder",
+    "Hardware": "hdl.options",
     "NamedDecoder": "sim.sweep.run",
     "Noise": "model.noise",
     "Point": "sim.sweep.points",
@@ -35,8 +40,12 @@ _HOMES = {
     "load_code": "model.files.load",
     "plot": "sim.plot.figure",
     "read_points": "sim.sweep.points",
+    "simulate": "sim.rtl.simulate",
+    "simulate_files": "sim.rtl.simulate",
     "sweep": "sim.sweep.run",
     "tune": "sim.tuning.tune",
+    "write_vectors": "sim.rtl.vectors",
+    "write_verilog": "hdl.export",
 }
 
 __all__ = [
@@ -47,6 +56,7 @@ __all__ = [
     "Counts",
     "Decoded",
     "Decoder",
+    "Hardware",
     "InputError",
     "NamedDecoder",
     "Noise",
@@ -56,8 +66,12 @@ __all__ = [
     "load_code",
     "plot",
     "read_points",
+    "simulate",
+    "simulate_files",
     "sweep",
     "tune",
+    "write_vectors",
+    "write_verilog",
 ]
 
 

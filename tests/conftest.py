@@ -16,3 +16,4 @@ settings.load_profile("seeded")
 _sources = sorted([*ROOT.glob("model/kernel/*.py"), *ROOT.glob("model/bp/*.py")])
 _state = hashlib.sha256(b"".join(path.read_bytes() for path in _sources)).hexdigest()[:16]
 os.environ["NUMBA_CACHE_DIR"] = str(ROOT / "build" / "numba" / _state)
+os.environ["BOXPLUS_CACHE"] = str(ROOT / "build" / "cache")
