@@ -6,6 +6,9 @@ from dataclasses import replace
 
 from amaranth.lib import wiring
 
+from boxplus.hdl.folded.decoder import FoldedDecoder
+from boxplus.hdl.folded.schedule import default_parallelism
+from boxplus.hdl.folded.stream import StreamDecoder
 from boxplus.hdl.interface import hardware_arithmetic
 from boxplus.hdl.options import Hardware
 from boxplus.hdl.parallel.decoder import ParallelDecoder
@@ -15,17 +18,25 @@ from boxplus.model.design import Design
 def choose(design: Design, hardware: Hardware) -> Hardware:
     """The options with the architecture chosen. Raises InputError if none runs the design."""
     hardware_arithmetic(design)
-    return replace(hardware, arch="parallel")
+    # An error model of even a small circuit has thousands of edges, and checks of high degree.
+    large = design.code.kind == "error-model" or hardware.parallelism is not None
+    if (hardware.arch or ("folded" if large else "parallel")) == "parallel":
+        return replace(hardware, arch="parallel")
+    parallelism = hardware.parallelism or default_parallelism(design)
+    return replace(hardware, arch="folded", parallelism=parallelism)
 
 
 def wide_decoder(design: Design, hardware: Hardware) -> wiring.Component:
     """The decoder with the ports of `decoder_signature`, and a `latency`."""
-    return ParallelDecoder(design)
+    parallelism = choose(design, hardware).parallelism
+    return ParallelDecoder(design) if parallelism is None else FoldedDecoder(design, parallelism)
 
 
 def word_decoder(design: Design, hardware: Hardware, width: int) -> wiring.Component | None:
-    """The decoder with the ports of `word_signature`, in words whose widths divide `width`.
+    """The decoder with the ports of `word_signature`, and a `latency`.
 
     None if the architecture has wide registers in any case, so that an adapter serves as well.
     """
-    return None
+    if (parallelism := choose(design, hardware).parallelism) is None:
+        return None
+    return StreamDecoder(design, parallelism, width, logicals=hardware.output == "logicals")

@@ -12,6 +12,7 @@ from boxplus.model.errors import InputError
 from boxplus.model.values import integer, one_of
 
 DEFAULT_DATA_WIDTH = 32
+MAX_PARALLELISM = 256
 
 
 def _option(default: Any, check: Callable[[str, Any], Any], metavar: str, help: str) -> Any:
@@ -39,7 +40,18 @@ class Hardware:
         "The top module and its file. Every other module's name starts with it.",
     )
     arch: str | None = _option(
-        None, one_of("parallel"), "parallel", "The architecture. [default: parallel]"
+        None,
+        one_of("parallel", "folded"),
+        "parallel|folded",
+        "A unit for every node, or a few shared in time. "
+        "[default: folded for an error model or with --parallelism, else parallel]",
+    )
+    parallelism: int | None = _option(
+        None,
+        integer(1, MAX_PARALLELISM),
+        "N",
+        "The most messages that a folded decoder moves in a cycle. "
+        "[default: up to 24, from the degrees]",
     )
     bus: str = _option(
         "ports",
@@ -67,6 +79,8 @@ class Hardware:
                 object.__setattr__(self, name, option.check(name, value))
         if self.data_width is not None and self.bus != "axis":
             raise InputError("data_width applies only to bus axis")
+        if self.parallelism is not None and self.arch == "parallel":
+            raise InputError("parallelism applies only to arch folded")
 
 
 HARDWARE_OPTIONS: dict[str, Option] = {

@@ -1,0 +1,1 @@
+"""The folded decoder: a few node units shared in time, with the messages in block RAM."""

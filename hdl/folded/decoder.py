@@ -1,0 +1,70 @@
+"""The folded decoder behind the wide ports that every architecture has."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from amaranth.hdl import Cat, Module, ResetSignal, Signal
+from amaranth.lib import wiring
+
+from boxplus.hdl.folded.core import Core
+from boxplus.hdl.interface import decoder_signature
+from boxplus.hdl.parallel.stages import register
+from boxplus.model.design import Design
+from boxplus.model.graph import Graph, Indices
+
+
+def decision_places(graph: Graph) -> Indices:
+    """Where each bit of an estimate is among the decisions, each as wide as the widest."""
+    owner = np.repeat(np.arange(graph.variables), graph.widths)
+    places = np.empty(graph.bits, np.int64)
+    places[graph.positions] = (
+        owner * graph.widths.max() + np.arange(graph.bits) - graph.bit_start[owner]
+    )
+    return places
+
+
+class FoldedDecoder(wiring.Component):
+    """A decoder that moves `parallelism` messages in a cycle, whatever the size of the code.
+
+    It has the ports of `decoder_signature`, and works on one shot at a time.
+
+    Attributes:
+        latency: The exact cycles of a shot.
+    """
+
+    def __init__(self, design: Design, parallelism: int) -> None:
+        self._design, self._core = design, Core(design, parallelism)
+        self.latency = self._core.latency
+        super().__init__(decoder_signature(design))
+
+    def elaborate(self, platform: Any) -> Module:
+        m, core = Module(), self._core
+        m.submodules.core = core
+        checks, variables = core.schedule.checks, core.schedule.variables
+
+        # The syndrome goes round once in each check pass, and the decisions shift in.
+        syndrome = Signal(checks.groups * checks.units, reset_less=True)
+        with m.If(core.idle):
+            m.d.sync += syndrome.eq(self.in_syndrome)
+        with m.Elif(core.fetch):
+            m.d.sync += syndrome.eq(syndrome.rotate_right(checks.units))
+        decisions = Signal(variables.groups * len(core.decisions), reset_less=True)
+        with m.If(core.decided):
+            m.d.sync += decisions.eq(Cat(decisions[len(core.decisions) :], core.decisions))
+        estimate = Cat(decisions[place] for place in decision_places(self._design.graph).tolist())
+        if self._design.solutions > 1:
+            estimate = register(m, "kept", len(estimate), estimate, core.keep)
+
+        m.d.comb += [
+            core.start.eq(self.in_valid),
+            core.syndrome.eq(syndrome[-checks.units :]),
+            core.release.eq(self.out_ready),
+            self.in_ready.eq(core.idle & ~ResetSignal(allow_reset_less=True)),
+            self.out_valid.eq(core.done),
+            self.out_estimate.eq(estimate),
+            self.out_converged.eq(core.converged),
+            self.out_iterations.eq(core.iterations),
+        ]
+        return m

@@ -1,0 +1,173 @@
+"""The folded decoder behind streams of words, with the syndrome and the estimate in RAM."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from amaranth.hdl import Cat, Const, Module, Mux, ResetSignal, Signal, Value
+from amaranth.lib import wiring
+
+from boxplus.hdl.bus.words import word_signature
+from boxplus.hdl.folded.core import Core
+from boxplus.hdl.folded.decoder import decision_places
+from boxplus.hdl.folded.gearbox import Gearbox
+from boxplus.hdl.folded.units.pipeline import block_memory, pack, read, split, write
+from boxplus.hdl.parallel.stages import register
+from boxplus.hdl.units.datapath import shape_of
+from boxplus.model.design import Design
+from boxplus.model.errors import InputError
+from boxplus.model.graph import offsets
+
+# A piece of the estimate passes the ROM, the RAM and a register on its way to the gearbox.
+_READOUT_CYCLES = 3
+
+# From a group's number and an enable, to that group's decisions one cycle later.
+Reader = Callable[[Value, Any], Value]
+
+
+def _counter(m: Module, name: str, count: int, step: Any) -> tuple[Signal, Value]:
+    """A counter that goes round `count` values, and whether it is at the last."""
+    counter = Signal(shape_of(0, count - 1), name=name)
+    last = counter == count - 1
+    with m.If(step & last):
+        m.d.sync += counter.eq(0)
+    with m.Elif(step):
+        m.d.sync += counter.eq(counter + 1)
+    return counter, last
+
+
+class StreamDecoder(wiring.Component):
+    """A folded decoder with the ports of `word_signature`, and no register as wide as the code.
+
+    Args:
+        width: The bits of a word.
+        logicals: Send the logical flips in place of the estimate. They take a register.
+
+    Attributes:
+        latency: The exact cycles from a syndrome's last word to its result's first.
+    """
+
+    def __init__(
+        self, design: Design, parallelism: int, width: int, logicals: bool = False
+    ) -> None:
+        self._design, self._logicals = design, logicals
+        if logicals and not design.code.logicals.shape[0]:
+            raise InputError(f"{design.code.name} has no logical operator, so no flips to send")
+        self._core = core = Core(design, parallelism)
+        checks, variables = core.schedule.checks, core.schedule.variables
+        self._sizes = np.diff(np.r_[0 : design.graph.checks : width, design.graph.checks]).tolist()
+        # The estimate is read in pieces: runs of its bits that one group decides.
+        places = (divmod(place, len(core.decisions)) for place in decision_places(design.graph))
+        self._pieces = [
+            (int(group), tuple(int(bit) for _, bit in run))
+            for group, run in itertools.groupby(places, lambda place: place[0])
+        ]
+        loading = checks.groups - sum(self._sizes[:-1]) // checks.units
+        ends = offsets(np.array([len(bits) for _, bits in self._pieces]))
+        sending = _READOUT_CYCLES + int(np.searchsorted(ends, min(width, ends[-1])))
+        overhead = loading + core.latency.overhead + (variables.groups + 1 if logicals else sending)
+        self.latency = replace(core.latency, overhead=overhead)
+        super().__init__(word_signature(width))
+
+    def elaborate(self, platform: Any) -> Module:
+        m, core = Module(), self._core
+        m.submodules.core = core
+        self._load(m)
+        # The core holds its result until the last word has left. Meanwhile it is read once.
+        asking, finished = Signal(), Signal()
+        m.d.comb += [
+            asking.eq(core.done & ~finished),
+            core.release.eq(self.out_valid & self.out_ready & self.out_last),
+            self.out_converged.eq(core.converged),
+            self.out_iterations.eq(core.iterations),
+        ]
+        send = self._send_flips if self._logicals else self._send_estimate
+        m.d.sync += finished.eq((finished | send(m, self._store(m), asking)) & ~core.idle)
+        return m
+
+    def _load(self, m: Module) -> None:
+        """Cut the syndrome's words into groups, store them, and start the core."""
+        core, sizes, checks = self._core, self._sizes, self._core.schedule.checks
+        m.submodules.unpacker = box = Gearbox(sizes, checks.units)
+        _, last = _counter(m, "in_word", len(sizes), self.in_valid & self.in_ready)
+        group, _ = _counter(m, "check_group", checks.groups, box.out_valid | core.fetch)
+        memory = block_memory(m, "syndrome", checks.units, checks.groups)
+        write(m, memory, group, box.out_data, box.out_valid)
+        m.d.comb += [
+            self.in_ready.eq(box.in_ready & core.idle & ~ResetSignal(allow_reset_less=True)),
+            box.in_valid.eq(self.in_valid & core.idle),
+            box.in_data.eq(Mux(last, self.in_data[: sizes[-1]], self.in_data)),
+            box.in_size.eq(Mux(last, sizes[-1], sizes[0])),
+            box.in_last.eq(last),
+            box.out_ready.eq(1),
+            core.start.eq(box.out_last),
+            core.syndrome.eq(read(m, memory, group, core.fetch)),
+        ]
+
+    def _store(self, m: Module) -> Reader:
+        """Keep the decisions. With several solutions the best so far has a page of its own."""
+        core = self._core
+        group, _ = _counter(m, "variable_group", core.schedule.variables.groups, core.decided)
+        page = Signal(int(self._design.solutions > 1))
+        if len(page):
+            m.d.sync += page.eq(page ^ core.keep)
+        depth = core.schedule.variables.groups << len(page)
+        memory = block_memory(m, "decisions", len(core.decisions), depth)
+        write(m, memory, Cat(page, group), core.decisions, core.decided)
+        return lambda group, enable: read(m, memory, Cat(~page, group), enable)
+
+    def _send_estimate(self, m: Module, decisions: Reader, asking: Value) -> Value:
+        """Send the estimate, and return whether its last piece is being asked for."""
+        pieces = self._pieces
+        patterns = {bits: n for n, bits in enumerate(dict.fromkeys(bits for _, bits in pieces))}
+        m.submodules.packer = box = Gearbox([len(bits) for _, bits in pieces], len(self.out_data))
+        moving, low = box.in_ready, (len(patterns) - 1).bit_length()
+        piece, last = _counter(m, "piece", len(pieces), asking & moving)
+        rows = [group << low | patterns[bits] for group, bits in pieces]
+        rom = block_memory(m, "pieces", max(*rows, 1).bit_length(), len(rows), rows)
+        row = read(m, rom, piece, moving)
+        word = decisions(row[low:], moving)
+        pattern = register(m, "pattern", low, row, moving) if low else Const(0, 1)
+        valid, ending = Signal(_READOUT_CYCLES), Signal(_READOUT_CYCLES)
+        with m.If(moving):
+            m.d.sync += [valid.eq(Cat(asking, valid)), ending.eq(Cat(last, ending))]
+            with m.Switch(pattern):
+                for bits, number in patterns.items():
+                    with m.Case(number):
+                        m.d.sync += box.in_data.eq(Cat(word[bit] for bit in bits))
+                        m.d.sync += box.in_size.eq(len(bits))
+        m.d.comb += [
+            box.in_valid.eq(valid[-1]),
+            box.in_last.eq(ending[-1]),
+            box.out_ready.eq(self.out_ready),
+            self.out_valid.eq(box.out_valid),
+            self.out_data.eq(box.out_data),
+            self.out_last.eq(box.out_last),
+        ]
+        return asking & moving & last
+
+    def _send_flips(self, m: Module, decisions: Reader, asking: Value) -> Value:
+        """Add up the flips group by group and send them. Return whether this is the last group."""
+        core, logicals, width = self._core, self._design.code.logicals.tocoo(), len(self.out_data)
+        groups, count = core.schedule.variables.groups, logicals.shape[0]
+        masks = np.zeros((groups, count, len(core.decisions)), np.uint8)
+        rows, bits = np.divmod(decision_places(self._design.graph), len(core.decisions))
+        masks[rows[logicals.col], logicals.row, bits[logicals.col]] = 1
+        group, last = _counter(m, "read_group", groups, asking)
+        rom = block_memory(m, "logicals", masks[0].size, groups, pack(masks.reshape(groups, -1)))
+        word, flips = decisions(group, 1), Signal(count)
+        valid, ending = Signal(), Signal()
+        m.d.sync += [valid.eq(asking), ending.eq(asking & last)]
+        parities = Cat((mask & word).xor() for mask in split(read(m, rom, group), count))
+        with m.If(valid):
+            m.d.sync += [flips.eq(flips ^ parities), self.out_valid.eq(ending)]
+        taken = self.out_valid & self.out_ready
+        with m.If(taken):
+            m.d.sync += [flips.eq(flips[width:]), self.out_valid.eq(~self.out_last)]
+        _, final = _counter(m, "out_word", -(-count // width), taken)
+        m.d.comb += [self.out_data.eq(flips), self.out_last.eq(final)]
+        return asking & last
