@@ -1,0 +1,115 @@
+"""`reproduce`: the figures of Lai and Kuo's paper, as plots and CSV files."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from boxplus.model.errors import InputError
+from boxplus.model.files.output import AnyPath, write_whole
+from boxplus.model.values import real
+from boxplus.sim.paper import rates, traces
+from boxplus.sim.paper.figures import RATE_FIGURES
+from boxplus.sim.plot.figure import save
+from boxplus.sim.sweep import outputs
+from boxplus.sim.sweep.sampling import as_seed
+from boxplus.sim.sweep.workers import Workers, open_workers
+
+FIGURES = (*RATE_FIGURES, "traces")
+
+# Of the tables. The sweep files have their own.
+_FORMAT = "1"
+
+
+@dataclass(frozen=True)
+class Reproduced:
+    """One figure's values, as the text cells of its CSV file."""
+
+    name: str
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+    def summary(self) -> tuple[list[str], list[list[str]]]:
+        """The header and rows, less the columns that are too many to print."""
+        width = 3 if self.name == "traces" else None
+        return self.header[:width], [row[:width] for row in self.rows]
+
+
+def reproduce(
+    out: AnyPath,
+    figures: str | Iterable[str] = FIGURES,
+    *,
+    budget: float = 1,
+    seed: int = 0,
+    workers: int | Workers | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float, str], None] = lambda fraction, name: None,
+) -> list[Reproduced]:
+    """Measure figures, and write `NAME.png`, `NAME.csv` and `sweeps/NAME.csv` for each.
+
+    Args:
+        out: The folder. Shots that its sweep files hold are not sampled again.
+        figures: Names from `FIGURES`.
+        budget: How many times the quick budget of shots. The failures at which a point stops
+            grow as its square root.
+        seed: The seed of the errors.
+        workers, scheduler: As for `sweep`.
+        progress: Called with the fraction that is done, and the figure under way.
+    """
+    names = list(dict.fromkeys([figures] if isinstance(figures, str) else figures))
+    if unknown := [name for name in names if name not in FIGURES]:
+        raise InputError(f"there is no figure {unknown[0]!r}. There are {', '.join(FIGURES)}")
+    budget, seed = real(1e-4, 1e6)("budget", budget), as_seed("seed", seed)
+    folder = Path(out)
+    sweeps = {name: folder / "sweeps" / f"{name}.csv" for name in names if name in RATE_FIGURES}
+    tables = {name: folder / f"{name}.csv" for name in names}
+    outputs.check([*sweeps.values(), *tables.values(), *(folder / f"{n}.png" for n in names)])
+    for path in tables.values():
+        _keep_other_files(path)
+
+    def report(index: int, fraction: float) -> None:
+        progress((index + fraction) / len(names), names[index])
+
+    results = []
+    with open_workers(workers, scheduler) as pool:
+        for index, name in enumerate(names):
+            if figure := RATE_FIGURES.get(name):
+                points = rates.measure(
+                    figure,
+                    sweeps[name],
+                    budget=budget,
+                    seed=seed,
+                    workers=pool,
+                    progress=partial(report, index),
+                )
+                result = Reproduced(name, figure.title, *rates.table(points))
+                picture = rates.draw(figure, points)
+            else:
+                beliefs = traces.measure()
+                result = Reproduced(name, traces.TITLE, *traces.table(beliefs))
+                picture = traces.draw(beliefs)
+            write_whole(tables[name], _as_csv(result))
+            save(picture, folder / f"{name}.png")
+            results.append(result)
+            report(index, 1)
+    return results
+
+
+def _keep_other_files(path: Path) -> None:
+    # `boxplus sweep hp129 --out hp129.csv` is a likely neighbour, and may have taken days.
+    if path.is_file():
+        with path.open("rb") as file:
+            if (line := file.readline(4096)) and b",boxplus_format" not in line:
+                raise InputError(f"{path} was not written by reproduce: choose another folder")
+
+
+def _as_csv(result: Reproduced) -> str:
+    text = io.StringIO()
+    rows = [[*result.header, "boxplus_format"], *([*row, _FORMAT] for row in result.rows)]
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
