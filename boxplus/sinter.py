@@ -68,4 +68,5 @@ def decoders() -> dict[str, SinterDecoder]:
     return {
         "boxplus": SinterDecoder(),
         "boxplus-relay": SinterDecoder(Config(relay=True)),
+        "boxplus-relay5": SinterDecoder(Config(relay=True, solutions=5)),
     }

@@ -1,6 +1,7 @@
 import contextlib
 import sys
 from pathlib import Path
+from typing import BinaryIO
 
 import click
 
@@ -43,7 +44,7 @@ def decode(
     from boxplus.model.files.shots import estimate_writer, read_batches
 
     inputs = [*source.paths, *settings.paths, Path("/dev/stdin" if in_path == "-" else in_path)]
-    for path in filter(None, (out if out != "-" else None, details)):
+    for path in {out, details or "-"} - {"-"}:
         refuse_overwrite(path, inputs)
     if details and Path(details).resolve() == Path(out).resolve():
         raise click.UsageError("--details and --out name the same file")
@@ -53,8 +54,11 @@ def decode(
 
     shots = unmatched = 0
     with contextlib.ExitStack() as files:
-        estimates = sys.stdout.buffer if out == "-" else files.enter_context(open_whole(out))
-        table = files.enter_context(open_whole(details)) if details else None
+
+        def opened(path: str) -> BinaryIO:
+            return sys.stdout.buffer if path == "-" else files.enter_context(open_whole(path))
+
+        estimates, table = opened(out), opened(details) if details else None
         if table:
             table.write(b"converged,iterations\n")
         for syndromes in read_batches(None if in_path == "-" else in_path, code.checks, in_format):

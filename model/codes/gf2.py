@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from boxplus.model.codes.limits import MAX_ELIMINATION_BITS
 from boxplus.model.codes.matrices import Matrix, from_supports
+from boxplus.model.errors import InputError
 from boxplus.model.graph import Bits
 
 _PRODUCT_BLOCK = 1 << 22
@@ -41,6 +43,12 @@ def _eliminate(words: Iterable[int], tag_bits: int = 0) -> tuple[list[int], list
 
 def free_columns(matrix: Matrix) -> list[int]:
     """The columns that hold no pivot: an information set of the matrix's null space."""
+    rows = np.count_nonzero(np.diff(matrix.indptr))
+    if int(rows) * matrix.shape[1] > MAX_ELIMINATION_BITS:
+        raise InputError(
+            f"the code is too large for k and its logical operators: {rows:,} checks on "
+            f"{matrix.shape[1]:,} bits. It can still be decoded, and described with info --no-k"
+        )
     pivots, _ = _eliminate(_packed_rows(matrix))
     return sorted(set(range(matrix.shape[1])).difference(pivots))
 
@@ -66,7 +74,7 @@ def product(left: Matrix, right: Matrix) -> Matrix:
 
 def parities(matrix: Matrix, shots: Bits) -> Bits:
     """(shots, rows): the parity that each row takes of each of (shots, columns) bit vectors."""
-    return np.asarray(matrix @ shots.T).T & 1
+    return np.asarray(np.asarray(matrix @ shots.T).T & 1, np.uint8)
 
 
 def row_blocks(left: sp.csr_array[Any], right: sp.csr_array[Any]) -> Iterator[slice]:

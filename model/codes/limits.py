@@ -11,6 +11,8 @@ LIMITS = {
     "observables": 100_000,
     "instructions": 20_000_000,
 }
+# Rows times columns of one elimination, for k or the logical operators: some gigabytes.
+MAX_ELIMINATION_BITS = 40_000_000_000
 # What a compressed file may unpack to.
 MAX_FILE_BYTES = 1 << 31
 

@@ -123,7 +123,7 @@ def _from_one(
     elif isinstance(source, str) and not os.path.lexists(source):
         close = difflib.get_close_matches(source.lower(), CATALOGUE, n=1)
         advice = f"Did you mean {close[0]}?" if close else "`boxplus codes` lists the catalogue"
-        raise InputError(f"{source} is neither a file nor a code in the catalogue. {advice}")
+        raise InputError(f"{source!r} is neither a file nor a code in the catalogue. {advice}")
     content = source if isinstance(source, Code) else _content(source, "the matrix", field)
     with _placed(source):
         if isinstance(content, Code):

@@ -13,6 +13,7 @@ from boxplus.model.errors import InputError
 from boxplus.model.files.formats import arrays
 from boxplus.model.files.formats.content import Content
 from boxplus.model.files.formats.json_lists import read_json
+from boxplus.model.files.formats.matlab import read_mat
 from boxplus.model.files.formats.matrix_market import BANNER, read_matrix_market
 from boxplus.model.files.formats.plain import read_plain
 from boxplus.model.files.formats.stim_text import read_stim
@@ -31,7 +32,7 @@ def read_code_file(path: AnyPath, field: int | None) -> Content | Code:
         if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             return arrays.read_npz(data, field)
         if re.match(rb"MATLAB \d\.\d MAT-file", data):
-            return arrays.read_mat(data, field)
+            return read_mat(data, field)
         if re.match(rb"\x80[\x02-\x05]", data):
             raise InputError("this is a pickle, which is never loaded: save the matrix as .npy")
         text = decode_text(data)

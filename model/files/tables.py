@@ -49,6 +49,8 @@ def split_cells(line: str) -> list[str]:
     delimiter = next((mark for mark in ";\t," if mark in line), None)
     if delimiter is None and '"' not in line:
         return line.split()
+    if not re.search(r'[\s"]|,,|;|^,', line):
+        return line.split(",")
     try:
         cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
     except csv.Error:
@@ -123,7 +125,9 @@ def numbers_of(row: Row) -> NDArray[np.float64]:
     joined = "".join(row.cells)
     if len(joined) == len(row.cells) and joined.isascii() and joined.isdigit() and all(row.cells):
         return (np.frombuffer(joined.encode(), np.uint8) - ord("0")).astype(np.float64)
-    values = np.array([number_in(cell) for cell in row.cells], np.float64)
+    # A dense matrix repeats a few spellings many times.
+    known = {cell: number_in(cell) for cell in set(row.cells)}
+    values = np.array([known[cell] for cell in row.cells], np.float64)
     if not np.isfinite(values).all():
         column = int(np.isfinite(values).argmin())
         cell = row.cells[column]

@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz, SciPy's sparse .npz, and MATLAB's .mat. Nothing is unpickled."""
+"""NumPy's .npy and .npz, and SciPy's sparse .npz. Nothing is unpickled."""
 
 from __future__ import annotations
 
@@ -61,7 +61,7 @@ def npy_array(data: bytes) -> NDArray[Any]:
 
 
 def read_npy(data: bytes, field: int | None) -> Content:
-    return _from_arrays("NumPy array", {"the array": npy_array(data)}, field)
+    return from_arrays("NumPy array", {"the array": npy_array(data)}, field)
 
 
 def read_npz(data: bytes, field: int | None) -> Content:
@@ -76,26 +76,10 @@ def read_npz(data: bytes, field: int | None) -> Content:
                 _check_header(stream, member.file_size)
         arrays = np.load(io.BytesIO(data), allow_pickle=False)
         if not {"format", "shape", "data"} <= set(arrays):
-            return _from_arrays("NumPy archive", dict(arrays), field)
+            return from_arrays("NumPy archive", dict(arrays), field)
         check_shape(*arrays["shape"].tolist()[:2])
         matrix = sp.load_npz(io.BytesIO(data))
-        return _from_arrays("SciPy sparse matrix", {"the matrix": matrix}, field)
-
-
-def read_mat(data: bytes, field: int | None) -> Content:
-    import scipy.io
-
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError("MATLAB's version 7.3 is not read: save the file with -v7")
-    with damaged(".mat"):
-        names = []
-        stream: Any = io.BytesIO(data)
-        for name, shape, kind in scipy.io.whosmat(stream):
-            if len(shape) == 2 and re.match("double|single|u?int|logical|sparse", kind):
-                check_shape(*shape)
-                names.append(name)
-        arrays = scipy.io.loadmat(stream, variable_names=names)
-        return _from_arrays("MATLAB file", {name: arrays[name] for name in names}, field)
+        return from_arrays("SciPy sparse matrix", {"the matrix": matrix}, field)
 
 
 def plain_key(key: str) -> str:
@@ -103,7 +87,7 @@ def plain_key(key: str) -> str:
     return re.sub("[^a-z0-9]", "", key.lower())
 
 
-def _from_arrays(form: str, arrays: Mapping[str, Any], field: int | None) -> Content:
+def from_arrays(form: str, arrays: Mapping[str, Any], field: int | None) -> Content:
     """The matrices named hx and hz, or the one named h, or the only one."""
     q = field or 2
     names = {plain_key(name): name for name in arrays}

@@ -49,7 +49,7 @@ def _entries(text: str, banner: re.Match[str]) -> sp.coo_array[Any]:
     """Every stored entry, zeros too. SciPy reads the lines once they are known to be sound."""
     import scipy.io
 
-    words = re.findall(r"[\w-]+", banner[1].lower())
+    words = re.findall(r"[\w-]{1,20}", banner[1].lower())
     if len(words) != 4 or words[1] not in ("coordinate", "array") or words[2] not in _VALUE_COLUMNS:
         raise InputError(
             "the banner must be like `%%MatrixMarket matrix coordinate integer general`"
@@ -129,4 +129,4 @@ def _root_exponent(q: int, comment: str) -> int:
             value = np.bitwise_xor.reduce(fields.powers(q)[np.array(exponents) * c % (q - 1)])
             if np.gcd(c, q - 1) == 1 and value == 0:
                 return c
-    raise InputError(f"{found[1].strip()} is not a primitive polynomial of GF({q})")
+    raise InputError(f"{found[1].strip()[:60]} is not a primitive polynomial of GF({q})")

@@ -10,10 +10,10 @@ from boxplus.model.errors import InputError
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _CIRCUIT = re.compile(
-    r"^[^#\n]*\brec\[|^\s*(QUBIT_COORDS\(|DEPOLARIZE[12]\(|[XYZ]_ERROR\()", _FLAGS
+    r"^[^#\n]*\brec\[|^[ \t]*(QUBIT_COORDS\(|DEPOLARIZE[12]\(|[XYZ]_ERROR\()", _FLAGS
 )
 _MODEL = re.compile(
-    r"^\s*(error(\[.*\])?\([-+.\d]|(detector|logical_observable)\b[^#\n]*\s[DL]\d)", _FLAGS
+    r"^[ \t]*(error(\[.*\])?\([-+.\d]|(detector|logical_observable)\b[^#\n]*\s[DL]\d)", _FLAGS
 )
 _DEEPEST = 100
 

@@ -8,8 +8,9 @@ import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from boxplus import Code, InputError, load_code
+from boxplus import Code, Decoder, InputError, load_code
 from boxplus.model.codes import gf2
+from boxplus.model.codes.constructions import circulant, hypergraph_product
 from boxplus.model.codes.matrices import as_matrix
 from boxplus.model.codes.summary import four_cycles
 
@@ -131,6 +132,16 @@ def test_the_digest_is_stable_and_tells_problems_apart():
     assert len({code.digest for code in codes}) == len(codes)
 
 
+def test_100_000_qubits_load_and_decode_without_an_elimination(monkeypatch):
+    monkeypatch.setattr(gf2, "MAX_ELIMINATION_BITS", 0)
+    ring = circulant(224, [0, 1])
+    code = hypergraph_product(ring, ring)
+    error = np.zeros(2 * code.n, np.uint8)
+    error[[5, 70_000, code.n + 70_000]] = 1
+    assert code.n > 100_000
+    assert np.array_equal(Decoder(code).decode(code.syndrome(error)), error)
+
+
 def test_degenerate_shapes():
     assert Code.from_css([], HAMMING).k == 4
     assert Code.from_paulis(["XX", "ZZ"]).k == 0
@@ -168,6 +179,7 @@ def test_degenerate_shapes():
         (lambda: Code.from_classical(sp.coo_array((3, 10**12))), "limit of 1,000,000"),
         (lambda: Code.from_classical(sp.coo_array((10**12, 3))), "limit of 2,000,000"),
         (lambda: Code.from_classical(np.ones((1, 10_001))), "10,001 edges on one node"),
+        (lambda: Code.from_classical(sp.eye_array(300_000)).k, "too large for k"),
         (lambda: load_code("five").syndrome([0] * 5), "must have 10 bits, not 5"),
         (lambda: load_code("five").syndrome([2] * 10), "only 0 and 1, not 2"),
         (lambda: load_code("five").failed([[0] * 10] * 2, [[0] * 10]), "2 errors, but 1"),

@@ -291,6 +291,16 @@ def test_refusals_name_the_file_and_the_cause(file, content, message):
         load_code(file(content))
 
 
+def test_no_byte_of_a_mat_file_crashes_scipys_reader(file):
+    content, refused = SAMPLES["sparse mat"][0], 0
+    for at in range(128, len(content)):
+        try:
+            load_code(file(content[:at] + b"\x0e" + content[at + 1 :]), classical=True)
+        except InputError:
+            refused += 1
+    assert refused > 100
+
+
 def _npy_header(shape):
     header = {"descr": "<i8", "fortran_order": False, "shape": shape}
     return saved(np.lib.format.write_array_header_1_0, header)
