@@ -26,3 +26,8 @@ def hardware_options(command: Callable[..., None]) -> Callable[..., None]:
         flag = "--" + name.replace("_", "-")
         decorated = click.option(flag, metavar=option.metavar, help=text)(decorated)
     return decorated
+
+
+placer_seed_option = click.option(
+    "--placer-seed", default="1", metavar="S", show_default=True, help="The seed of nextpnr."
+)

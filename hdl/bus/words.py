@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 from boxplus.model.config import MAX_ITERATIONS
 
 
-def word_signature(in_width: int, out_width: int) -> wiring.Signature:
+def word_signature(width: int) -> wiring.Signature:
     """The ports of a decoder that takes a syndrome, and gives a result, word by word.
 
     Words come in the order of the `01` line, lowest bit first. The last word's padding is ignored
@@ -20,10 +20,11 @@ def word_signature(in_width: int, out_width: int) -> wiring.Signature:
         {
             "in_valid": In(1),
             "in_ready": Out(1),
-            "in_data": In(in_width),
+            "in_data": In(width),
             "out_valid": Out(1),
             "out_ready": In(1),
-            "out_data": Out(out_width),
+            "out_data": Out(width),
+            "out_last": Out(1),
             "out_converged": Out(1),
             "out_iterations": Out(MAX_ITERATIONS.bit_length()),
         }

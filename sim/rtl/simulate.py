@@ -107,12 +107,14 @@ def check(
     return Simulation(expected, latencies, report["cycles"], report["resets"])
 
 
-def _noise_of_prior(decoder: Decoder) -> Noise:
-    """The noise that the decoder's prior expects, or the default prior's beside a table of them."""
+def noise_or_prior(decoder: Decoder, noise: Noise | None) -> Noise:
+    """A channel, with what it leaves open from the prior: the default one beside a table."""
     config = decoder.config
+    expected = Noise(config.eps0, config.bias0, config.syndrome_eps0)
     if decoder.code.priors is not None:
-        return Noise(syndrome_eps=config.syndrome_eps0)
-    return Noise(config.eps0, config.bias0, config.syndrome_eps0)
+        expected = Noise(syndrome_eps=config.syndrome_eps0)
+    given = {name: value for name, value in vars(noise or Noise()).items() if value is not None}
+    return Noise(**vars(expected) | given)
 
 
 def simulate(
@@ -143,8 +145,7 @@ def simulate(
     decoder = Decoder(code, config)
     rtl = export(decoder.design, hardware)
     if syndromes is None:
-        given = {name: value for name, value in vars(noise or Noise()).items() if value is not None}
-        noise = Noise(**vars(_noise_of_prior(decoder)) | given)
+        noise = noise_or_prior(decoder, noise)
         syndromes = code.syndrome(draw_errors(decoder.design, noise, shots, seed))
     return check(
         rtl, Vectors.of(decoder, syndromes), simulator=simulator, waves=waves, progress=progress

@@ -1,0 +1,41 @@
+"""The files of constraints/, filled in for one decoder."""
+
+from __future__ import annotations
+
+import re
+from importlib import resources
+
+from boxplus.hdl.identifiers import as_module_name
+from boxplus.model.values import real
+from boxplus.model.version import __version__
+
+DEFAULT_CLOCK = 100.0
+as_clock = real(1, 1000)
+
+_BESIDE_VERILOG = (
+    *("clock.xdc", "clock.sdc", "clock.lpf", "clock.pcf"),
+    *("vivado.tcl", "fusesoc.core"),
+)
+
+
+def constraint(file: str, name: str, clock: float) -> str:
+    """The text of a file, for a top module and a clock in MHz.
+
+    Only a plain identifier and numbers go in, so nothing can break out of a script.
+    """
+    clock = as_clock("clock", clock)
+    values = {
+        "name": as_module_name("name", name),
+        "mhz": f"{clock:g}",
+        "ns": f"{1000 / clock:.3f}",
+        "version": __version__,
+    }
+    template = resources.files("boxplus.constraints").joinpath(file).read_text()
+    return re.sub(r"@(\w+)@", lambda match: values[match[1]], template)
+
+
+def project_files(name: str, clock: float) -> dict[str, str]:
+    """What goes beside NAME.v, by file name: NAME.xdc, NAME.core and so on."""
+    return {
+        f"{name}.{file.split('.')[1]}": constraint(file, name, clock) for file in _BESIDE_VERILOG
+    }

@@ -1,0 +1,178 @@
+"""From a decoder to its area and its clock."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from boxplus.hdl.export import export
+from boxplus.hdl.fpga import tools
+from boxplus.hdl.fpga.constraints import DEFAULT_CLOCK, as_clock, constraint
+from boxplus.hdl.fpga.devices import DEVICES, RESOURCE_NAMES, TARGETS, Device, Resources
+from boxplus.hdl.fpga.nextpnr import CONSTRAINT_TYPES, Timing, place_and_route
+from boxplus.hdl.fpga.yosys import NETLIST_FILE, map_cells
+from boxplus.hdl.manifest import MANIFEST_FILE, Manifest, write_folder
+from boxplus.hdl.options import Hardware
+from boxplus.model.codes.code import Code
+from boxplus.model.config import Config
+from boxplus.model.design import resolve
+from boxplus.model.errors import InputError
+from boxplus.model.files.output import AnyPath
+from boxplus.model.values import integer, one_of
+
+as_placer_seed = integer(1, 2**31 - 1)
+_KEPT = ("synthesis.ys", "yosys.log", NETLIST_FILE, "nextpnr-*.log", "constraints.*", "timing.json")
+
+
+@dataclass(frozen=True)
+class Flow:
+    """What to synthesize for, checked at once.
+
+    Attributes:
+        target: `xcup`, `ecp5` or `ice40`.
+        device: By default `85k` for ECP5 and `up5k` for iCE40.
+        speed: An ECP5's speed grade, by default 8.
+        route: Also place and route.
+        clock: A clock in MHz that the routed design must meet.
+        placer_seed: Another seed gives a clock that is some percent higher or lower.
+    """
+
+    target: str
+    device: str | None = None
+    speed: int | None = None
+    route: bool = False
+    clock: float | None = None
+    placer_seed: int = 1
+
+    def __post_init__(self) -> None:
+        family = TARGETS[one_of(*TARGETS)("target", self.target)]
+        if family.default_device is None and (self.route or self.device):
+            raise InputError(
+                f"{'route' if self.route else 'device'} needs the target ecp5 or ice40: nextpnr "
+                f"does not know {family.title}. `boxplus verilog` writes a script for Vivado"
+            )
+        if self.speed is not None and self.target != "ecp5":
+            raise InputError("speed applies only to the target ecp5")
+        if self.clock is not None and not self.route:
+            raise InputError("clock applies only with route")
+        checked: dict[str, Any] = {"placer_seed": as_placer_seed("placer_seed", self.placer_seed)}
+        if device := self.device or family.default_device:
+            names = [name for name, each in DEVICES.items() if each.target == self.target]
+            checked["device"] = one_of(*names)(f"a device of {self.target}", device)
+        if self.target == "ecp5":
+            checked["speed"] = integer(6, 8)("speed", 8 if self.speed is None else self.speed)
+        if self.clock is not None:
+            checked["clock"] = as_clock("clock", self.clock)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def title(self) -> str:
+        part = TARGETS[self.target] if self.device is None else DEVICES[self.device]
+        return part.title + f", speed {self.speed}" * (self.speed is not None)
+
+
+@dataclass(frozen=True)
+class Synthesis:
+    """What the tools made of a decoder.
+
+    Attributes:
+        cells: The netlist's cells by type, of which `area` is the sum.
+        timing: None unless it was routed.
+        misfit: If it does not fit the device: what runs out, and what would fit.
+    """
+
+    flow: Flow
+    manifest: Manifest
+    cells: dict[str, int]
+    area: Resources
+    timing: Timing | None
+    misfit: str | None
+
+    def nanoseconds(self, cycles: float) -> float | None:
+        """The time of some cycles at the routed clock."""
+        return None if self.timing is None else round(cycles * 1000 / self.timing.mhz, 2)
+
+    @property
+    def failure(self) -> str | None:
+        """Why a design that was to be routed was not, or missed its clock."""
+        if self.timing is None:
+            return self.misfit if self.flow.route else None
+        return missed(self.timing, self.flow.clock or 0)
+
+
+def missed(timing: Timing, clock: float) -> str | None:
+    """What to tell the user if a routed design is slower than a clock in MHz."""
+    if timing.mhz >= clock:
+        return None
+    return (
+        f"timing is missed: {timing.mhz:g} MHz, and the clock is {clock:g} MHz. "
+        f"The slowest path runs from {timing.start} to {timing.end}"
+    )
+
+
+def misfit(area: Resources, device: Device, hardware: Mapping[str, Any]) -> str | None:
+    """What runs out on a device and what would help, or None if the design fits."""
+    if not (short := area.beyond(device.resources)):
+        return None
+    needs = " and ".join(
+        f"{need:,} {RESOURCE_NAMES[name]} of its {have:,}" for name, (need, have) in short.items()
+    )
+    larger = [each for each in DEVICES.values() if not area.beyond(each.resources)]
+    larger.sort(key=lambda each: each.target != device.target)
+    ways = [f"--target {each.target} --device {each.name} ({each.title})" for each in larger[:1]]
+    if hardware["arch"] == "parallel":
+        ways.append("--arch folded, whose logic does not grow with the code")
+    elif (units := hardware.get("parallelism", 1)) > 1:
+        share = min(have / need for need, have in short.values())
+        ways.append(f"--parallelism {max(1, int(units * share * 0.9))} or less")
+    if hardware["arch"] != "parallel" and hardware["bus"] == "ports":
+        ways.append("--bus axis, which needs no wide registers")
+    advice = "; ".join([*ways, "fewer --bits"])
+    return f"the design does not fit {device.title}: it needs {needs}. Try: {advice}"
+
+
+def kept_files(folder: Path) -> dict[str, bytes]:
+    """The netlist, scripts, logs and reports of a flow's scratch folder."""
+    return {file.name: file.read_bytes() for pattern in _KEPT for file in folder.glob(pattern)}
+
+
+def synthesize(
+    code: Code,
+    config: Config,
+    flow: Flow,
+    hardware: Hardware | None = None,
+    *,
+    out: AnyPath | None = None,
+    inputs: Iterable[AnyPath] = (),
+    progress: tools.Progress = tools.silent,
+) -> Synthesis:
+    """Synthesize a decoder, and if the flow says so and it fits, place and route it.
+
+    It is routed out of context: its clock comes from a pin, and its other ports are left open.
+
+    Args:
+        out: A folder for the netlist, its manifest, and the tools' scripts and logs.
+        inputs: Files that must not be overwritten.
+    """
+    for tool in ["yosys", *[f"nextpnr-{flow.target}"] * flow.route]:
+        tools.require(tool)
+    rtl = export(resolve(code, config), hardware)
+    name, timing, reason = rtl.manifest.name, None, None
+    with tools.scratch_folder() as folder:
+        cells = map_cells(rtl.verilog, name, flow.target, folder, progress=progress)
+        area = TARGETS[flow.target].count(cells)
+        if flow.device is not None:
+            device = DEVICES[flow.device]
+            reason = misfit(area, device, rtl.manifest.hardware)
+            if flow.route and reason is None:
+                file = f"clock.{CONSTRAINT_TYPES[flow.target]}"
+                text = constraint(file, name, flow.clock or DEFAULT_CLOCK)
+                timing = place_and_route(
+                    device, text, folder, speed=flow.speed, seed=flow.placer_seed, progress=progress
+                )
+        if out is not None:
+            write_folder(out, {**kept_files(folder), MANIFEST_FILE: rtl.manifest.to_json()}, inputs)
+    return Synthesis(flow, rtl.manifest, cells, area, timing, reason)

@@ -1,0 +1,182 @@
+"""Area and time beside the logical error rate, for one decoder or several on the same errors."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from boxplus.hdl.architectures import choose
+from boxplus.hdl.fpga.devices import TARGETS
+from boxplus.hdl.fpga.flow import Flow, Synthesis, synthesize
+from boxplus.hdl.fpga.tools import Progress, silent
+from boxplus.hdl.manifest import FORMAT_VERSION
+from boxplus.hdl.options import Hardware
+from boxplus.model.codes.code import Code
+from boxplus.model.config import Config
+from boxplus.model.decoder import Decoder
+from boxplus.model.errors import InputError
+from boxplus.model.files.output import AnyPath
+from boxplus.model.noise import Noise
+from boxplus.model.values import integer
+from boxplus.sim.plot.curves import describe, varying
+from boxplus.sim.rtl.simulate import noise_or_prior
+from boxplus.sim.sweep.counts import Counts
+from boxplus.sim.sweep.sampling import Sampler, as_seed
+
+DEFAULT_SHOTS = 100_000
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One decoder: what it takes on an FPGA, and what its model did on some errors.
+
+    Attributes:
+        label: Its width, and what else sets it apart from the others.
+        mean_cycles: Its latency, on average over those errors.
+    """
+
+    label: str
+    synthesis: Synthesis
+    noise: Noise
+    seed: int
+    counts: Counts
+    mean_cycles: float
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every figure, under the names of `boxplus synth --json`."""
+        made, counts, latency = self.synthesis, self.counts, self.synthesis.manifest.latency
+        cycles = {
+            "iteration": latency.per_iteration,
+            "mean": round(self.mean_cycles, 3),
+            "worst": latency.worst,
+        }
+        return made.manifest.head | {
+            "format": "boxplus synth",
+            "format_version": FORMAT_VERSION,
+            "hardware": made.manifest.hardware,
+            "flow": asdict(made.flow),
+            **asdict(made.area),
+            "cells": made.cells,
+            "misfit": made.misfit,
+            "timing": made.timing and asdict(made.timing),
+            "cycles": cycles,
+            "ns": made.timing and {name: made.nanoseconds(n) for name, n in cycles.items()},
+            "noise": asdict(self.noise) | {"seed": self.seed},
+            "shots": counts.shots,
+            "errors": counts.errors,
+            "rate": counts.rate,
+            "interval": counts.interval(),
+        }
+
+
+def _run_model(decoder: Decoder, sampler: Sampler, shots: int) -> tuple[Counts, float]:
+    """The counts of some shots, and their mean number of legs."""
+    counts, legs = Counts(), 0
+    for errors, syndromes in sampler.batches(0, shots):
+        decoded = decoder.decode_detailed(syndromes)
+        sums = sampler.failed(errors, decoded), ~decoded.converged, decoded.iterations
+        counts += Counts(len(errors), *(int(each.sum()) for each in sums))
+        legs += int(decoded.legs.sum())
+    return counts, legs / shots
+
+
+def measure(
+    code: Code,
+    configs: Config | Iterable[Config],
+    flow: Flow,
+    hardware: Hardware | None = None,
+    noise: Noise | None = None,
+    *,
+    shots: int = DEFAULT_SHOTS,
+    seed: int = 0,
+    out: AnyPath | None = None,
+    inputs: Iterable[AnyPath] = (),
+    progress: Progress = silent,
+) -> list[Measured]:
+    """Synthesize each decoder, and run its model on the errors of a sweep with this seed.
+
+    Args:
+        noise: The channel. What it leaves open follows the first decoder's prior.
+        out: A folder for the netlist and the logs. Several decoders get the subfolders 1, 2, ...
+        inputs: Files that must not be overwritten.
+    """
+    distinct = [configs] if isinstance(configs, Config) else list(dict.fromkeys(configs))
+    if not (decoders := [Decoder(code, config) for config in distinct]):
+        raise InputError("there is no config to synthesize")
+    for decoder in decoders:
+        choose(decoder.design, hardware or Hardware())
+    noise, shots = noise_or_prior(decoders[0], noise), integer(1, 10**12)("shots", shots)
+    seed = as_seed("seed", seed)
+    sampler, inputs = Sampler(code, noise, seed), list(inputs)
+    settings = [config.with_defaults() for config in distinct]
+    names, results = {"bits", *varying(settings)}, []
+    for number, (decoder, own) in enumerate(zip(decoders, settings, strict=True), 1):
+        label = describe(own | ({"priors": f"file {number}"} if "priors" in own else {}), names)
+
+        def tell(text: str, label: str = label) -> None:
+            progress(f"{label}: {text}")
+
+        folder = Path(out, str(number)) if out is not None and len(decoders) > 1 else out
+        made = synthesize(
+            code, decoder.config, flow, hardware, out=folder, inputs=inputs, progress=tell
+        )
+        counts, legs = _run_model(decoder, sampler, shots)
+        cycles = made.manifest.latency.cycles(counts.mean_iterations, legs)
+        results.append(Measured(label, made, noise, seed, counts, cycles))
+    return results
+
+
+def to_json_lines(results: Sequence[Measured]) -> str:
+    """One JSON object for each decoder, a line each."""
+    return "\n".join(json.dumps(each.as_dict()) for each in results)
+
+
+def caption(results: Sequence[Measured]) -> str:
+    """What the decoders share: the code, the architecture, the device and the channel."""
+    made, noise = results[0].synthesis, results[0].noise
+    code, hardware = made.manifest.head["code"], made.manifest.hardware
+    words = [code["name"], *[f"q {code['q']}"] * (code["q"] != 2), hardware["arch"]]
+    words += [hardware["bus"]] * (hardware["bus"] != "ports")
+    words += [hardware["output"]] * (hardware["output"] != "estimate")
+    channel = f"eps {noise.eps:g}" if noise.eps is not None else "its own noise"
+    return (
+        f"{', '.join(words)}, on {made.flow.title}; {results[0].counts.shots:,} shots at {channel}"
+    )
+
+
+def _column(result: Measured) -> dict[str, str]:
+    made, counts, figures = result.synthesis, result.counts, result.as_dict()
+    low, high = counts.interval()
+    column = {
+        TARGETS[made.flow.target].lut: f"{made.area.luts:,}",
+        "Flip-flops": f"{made.area.flip_flops:,}",
+        "Block RAMs": f"{made.area.rams:,}",
+        "DSPs": f"{made.area.dsps:,}",
+    }
+    if "parallelism" in made.manifest.hardware:
+        column["Parallelism"] = str(made.manifest.hardware["parallelism"])
+    if made.flow.device is not None:
+        column["Fits"] = "no" if made.misfit else "yes"
+    if made.timing is not None:
+        column["Routed clock, MHz"] = f"{made.timing.mhz:.1f}"
+    titles = {"iteration": "An iteration", "mean": "Mean latency", "worst": "Worst latency"}
+    for unit in ("cycles", "ns"):
+        for name, value in (figures[unit] or {}).items():
+            column[f"{titles[name]}, {unit}"] = (
+                f"{value:,}" if type(value) is int else f"{value:,.1f}"
+            )
+    return column | {
+        "Failures": f"{counts.errors:,}",
+        "Logical error rate": f"{counts.rate:.2e}" if counts.errors else f"< {high:.2e}",
+        "95% interval": f"{low:.2e} to {high:.2e}",
+    }
+
+
+def table(results: Sequence[Measured]) -> tuple[list[str], list[list[str]]]:
+    """A header with a column for each decoder, and a row of text for each figure."""
+    columns = [_column(each) for each in results]
+    rows = [[name, *(each.get(name, "-") for each in columns)] for name in max(columns, key=len)]
+    return ["", *(each.label for each in results)], rows
