@@ -165,7 +165,7 @@ def curves(points: Sequence[Point], x: str) -> list[Curve]:
 
 def table(points: Sequence[Point]) -> tuple[list[str], list[list[str]]]:
     """A header, and a row of text for each point, curve by curve."""
-    rows = []
+    rows, by_weight = [], any(point.weights for point in points)
     for curve in curves(points, "eps"):
         for point in curve.points:
             if point.rate:
@@ -175,4 +175,8 @@ def table(points: Sequence[Point]) -> tuple[list[str], list[list[str]]]:
             counts = f"{point.counts.shots:,}", f"{point.counts.errors:,}"
             eps = "-" if point.eps is None else text_of(point.eps)
             rows.append([curve.label, eps, *counts, rate, interval, f"{point.mean_iterations:.2f}"])
-    return ["decoder", "eps", "shots", "failures", "rate", "95% interval", "iterations"], rows
+            if by_weight:
+                failing = [weight for weight, each in point.weights.items() if each.errors]
+                rows[-1].append(str(min(failing, default="-")))
+    header = ["decoder", "eps", "shots", "failures", "rate", "95% interval", "iterations"]
+    return header + ["lightest failure"] * by_weight, rows

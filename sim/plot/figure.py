@@ -30,6 +30,7 @@ _FORMATS: dict[str, dict[str, Any]] = {
 }
 _MARKERS = "osD^PXh*<>p"
 _DASHES = ("--", "-.", (0, (6, 2, 1, 2, 1, 2)))
+_LINE: dict[str, Any] = {"marker": "o", "markersize": 5, "linewidth": 1.4}
 _AXES = {"eps": "Physical error rate", "bits": "Message width (bits)"}
 
 
@@ -76,7 +77,9 @@ def plot(
 
 
 def _as_points(results: Any, out: AnyPath | None) -> list[Point]:
-    given = [results] if isinstance(results, str | os.PathLike | Point) else list(results)
+    given: list[Any] = (
+        [results] if isinstance(results, str | os.PathLike | Point) else list(results)
+    )
     if not given:
         raise InputError("there is nothing to plot")
     if all(isinstance(each, Point) for each in given):
@@ -133,7 +136,7 @@ def draw_curve(
     Points that have no x, such as a float decoder's against bits, are level lines. `style` is
     Matplotlib's, for a line.
     """
-    label, style = _literal(label), {"marker": "o", "markersize": 5, "linewidth": 1.4} | style
+    label, style = _literal(label), _LINE | style
     for point in (p for p in points if p.metadata.get(x) is None):
         text = label if point.rate else f"{label} (upper bound)"
         line = axes.axhline(point.rate or point.high, label=text, **style | {"marker": ""})
@@ -183,6 +186,9 @@ def finish(axes: Axes, title: str) -> None:
     axes.set_title(_literal(textwrap.fill(title, 72)), fontsize=11)
     if any(line.get_gid() == "bound" for line in axes.lines):
         axes.plot([], [], "v", color="0.3", fillstyle="none", label="no failure: upper bound")
+    left, right = axes.dataLim.intervalx
+    if axes.get_xscale() == "log" and 0 < right < left * 1.001:
+        axes.set_xlim(left / 1.3, right * 1.3)
     measured = [
         value
         for line in axes.lines

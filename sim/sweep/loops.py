@@ -46,7 +46,7 @@ class Table(NamedTuple):
 class Source(NamedTuple):
     """Hits on variables: how many a shot takes, where each lands, and the value that it leaves."""
 
-    count: Table
+    number: Table
     place: Table
     variables: Array
     values: Array
@@ -69,7 +69,7 @@ def scatter(
     a repeated hit is drawn again. `seen` is a zero for each variable. Returns the shots drawn,
     which is fewer than `len(start) - 1` if `hits` fills up.
     """
-    count_thresholds, count_guide, count_shift = source.count
+    count_thresholds, count_guide, count_shift = source.number
     thresholds, guide, shift = source.place
     variables, values = source.variables, source.values
     end = np.uint64(0)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from boxplus.model.config import OPTIONS
 from boxplus.model.errors import InputError
 from boxplus.model.files.output import AnyPath
 from boxplus.model.values import real
@@ -83,7 +84,14 @@ def read_points(
     if not points:
         where = f" at eps {', '.join(map(str, rates))}" if rates else ""
         raise InputError(f"there are no results{where} in {', '.join(map(str, files))}")
-    return points
+    # The order of a file's rows depends on which chunk finished first.
+    return sorted(points, key=_place)
+
+
+def _place(point: Point) -> list[tuple[float, str]]:
+    names = ("code", "q", "decoder", *OPTIONS, *sorted(point.options), *CONTEXT)
+    values = (point.metadata.get(name) for name in names)
+    return [(each, "") if isinstance(each, int | float) else (0, str(each)) for each in values]
 
 
 def to_points(records: Iterable[Record], rates: Sequence[float]) -> list[Point]:

@@ -169,7 +169,8 @@ def _decoders(
             decoder = Decoder(code, config)
             options = dict(decoder.design.options)
             if config.priors is not None:
-                options["priors"] = hashlib.sha256(np.array(config.priors, "<f8")).hexdigest()
+                table = np.array(config.priors, "<f8").tobytes()
+                options["priors"] = hashlib.sha256(table).hexdigest()
             built[config] = NamedDecoder("boxplus", decoder, options)
         return built[config]
 

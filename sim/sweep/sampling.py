@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import math
 from collections.abc import Iterator
@@ -82,9 +83,8 @@ class Sampler:
             faults = _independent(np.tile([1 - rate, rate], (code.checks, 1)), code.n)
             self._sources.append((faults, _key(seed, f"{stream} syndrome"), False))
 
-        rows = sp.csc_array(sp.vstack([code.graph.matrix, code.logicals]))
-        self._judged = rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32)
-        self._judged_rows = rows.shape[0]
+        self._judged = _rows_by_bit(code)
+        self._judged_rows = code.checks + code.logicals.shape[0]
 
     def _list_errors(self, code: Code, noise: Noise, weight: int) -> None:
         shares = _shares(code, noise)[0]
@@ -164,6 +164,13 @@ def _layout(graph: Graph) -> loops.Layout:
     )
 
 
+@functools.lru_cache(maxsize=1)
+def _rows_by_bit(code: Code) -> tuple[loops.Array, loops.Array]:
+    """The checks and then the logical operators, as compressed columns."""
+    rows = sp.csc_array(sp.vstack([code.graph.matrix, code.logicals]))
+    return rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32)
+
+
 def _table(weights: Probabilities) -> loops.Table:
     """Outcomes with chances in proportion to the weights."""
     ends = np.cumsum(weights)
@@ -211,4 +218,11 @@ def _shares(code: Code, noise: Noise) -> Probabilities:
 
 def _of_weight(code: Code, noise: Noise, weight: int) -> loops.Source:
     weight = integer(0, code.n)("weight", weight)
-    return _source((np.arange(weight + 1) == weight).astype(float), _shares(code, noise), 0)
+    always = _table((np.arange(weight + 1) == weight).astype(float))
+    return _anywhere(code, noise)._replace(number=always)
+
+
+@functools.lru_cache(maxsize=1)
+def _anywhere(code: Code, noise: Noise) -> loops.Source:
+    """Cached, since the samplers of a hundred weights may share these tables."""
+    return _source(np.ones(1), _shares(code, noise), 0)

@@ -85,14 +85,13 @@ def _cells(line: bytes) -> list[str]:
 
 
 def _without_torn_line(content: bytes) -> bytes:
-    # A power cut can leave zeros where the last rows were to go.
-    content = content.rstrip(b"\0")
     whole, newline, last = content.rpartition(b"\n")
     if not newline:
         return b"" if _HEADER.startswith(last) else content
-    with contextlib.suppress(ValueError, IndexError, csv.Error):
+    with contextlib.suppress(ValueError, csv.Error):
         # An editor may drop the last newline from a row that is whole.
-        if not last or isinstance(json.loads(_cells(last)[len(_COLUMNS) - 1]), dict):
+        _, _, _, _, _, _, metadata, custom = _cells(last)
+        if custom.endswith("}") or "boxplus_format" not in metadata:
             return content
     return whole + newline
 

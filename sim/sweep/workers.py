@@ -112,13 +112,16 @@ class _Threads:
 def _cluster(address: str) -> Iterator[_Cluster]:
     distributed = import_extra("distributed", "cluster")
     try:
+        # A client that fails on the form of an address takes ten seconds to clean up.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
     # Dask logs a lost connection with tracebacks. It is reported below, once.
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
+    logs = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
+    levels = {log: log.level for log in logs}
+    for log in logs:
+        log.setLevel(logging.CRITICAL)
     lost = distributed.comm.CommClosedError, distributed.client.ClosedClientError, CancelledError
     try:
         yield _Cluster(client, address)
@@ -128,7 +131,8 @@ def _cluster(address: str) -> Iterator[_Cluster]:
         raise InputError(f"lost the Dask scheduler at {address}") from None
     finally:
         client.close()
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 class _Cluster:
