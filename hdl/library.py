@@ -23,6 +23,10 @@ from amaranth.lib import wiring
 # Verilator's warnings about the style in which Yosys writes Verilog.
 WAIVERS = ("CASEINCOMPLETE", "WIDTHEXPAND", "UNUSEDSIGNAL", "PROCASSINIT", "DECLFILENAME")
 
+# Amaranth adds a wire `name[i]` for each element of an array, to be seen in waveforms. Yosys 0.70
+# takes it for bit i of `name`, and crashes in synthesis.
+_ALIASES = re.compile(r"^ *(wire [^\\\n]*|connect )\\[\w$]+\[\d+\].*\n", re.M)
+
 _SCRIPT = """
 proc -nomux -norom
 memory_collect
@@ -73,6 +77,7 @@ class Library:
         }
         fragment = Fragment.get(component, self)
         text, _ = rtlil.convert_fragment(fragment, ports, name, emit_src=False)
+        text = _ALIASES.sub("", text)
         if getattr(component, "keep_hierarchy", False):
             text = f'attribute \\keep_hierarchy "yes"\n{text}'
         self._texts.append(text)
@@ -87,8 +92,10 @@ class Library:
         done = subprocess.run(command, input=script, capture_output=True, text=True)
         if done.returncode:
             raise RuntimeError(f"Yosys could not write the Verilog: {done.stderr.strip()}")
+        # Yosys writes `x == 0` as `! x`, which Verilator takes for a truncation.
+        text = done.stdout.replace("= ! ", "= ~| ")
         waived = "".join(f"/* verilator lint_off {waiver} */\n" for waiver in WAIVERS)
-        return f"/* verilator lint_save */\n{waived}{done.stdout}/* verilator lint_restore */\n"
+        return f"/* verilator lint_save */\n{waived}{text}/* verilator lint_restore */\n"
 
 
 def to_verilog(top: wiring.Component, name: str) -> str:

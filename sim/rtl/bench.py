@@ -46,17 +46,23 @@ def differing_bits(actual: int, expected: int) -> str:
     return f"bit{'s' * (len(places) > 1)} {shown}{more}"
 
 
+def traffic(shot: int) -> tuple[float, float]:
+    return _TRAFFIC[shot // _TRAFFIC_RUN % len(_TRAFFIC)]
+
+
 class Bench:
     """Owns the clock, the reset, the source and the sink.
 
     Inputs change on the falling edge. What is read after that is what the next rising edge sees.
     """
 
-    def __init__(self, dut: Any, shots: list[Shot], patience: int) -> None:
-        self._dut, self._shots, self._patience = dut, shots, patience
+    def __init__(self, dut: Any, job: dict[str, Any]) -> None:
+        self._dut, self._shots = dut, [Shot(*row) for row in job["shots"]]
+        # What the RTL calls each port that it does not call as `decoder_signature` does.
+        self._patience, self._renamed = job["patience"], job["renamed"]
         self._random = random.Random(0)
         self._falling, self._settled = FallingEdge(dut.clk), ReadOnly()
-        self._width = len(dut.in_syndrome)
+        self._width = len(self._port("in_syndrome"))
         self.shot = 0
         self.resets = 0
         self._drive(rst=1, in_valid=0, in_syndrome=0, out_ready=0)
@@ -66,14 +72,17 @@ class Bench:
     def cycle(self) -> int:
         return int(get_sim_time("ns")) // _PERIOD_NS
 
+    def _port(self, name: str) -> Any:
+        return getattr(self._dut, self._renamed.get(name, name))
+
     def _drive(self, **values: int) -> None:
         for port, value in values.items():
-            getattr(self._dut, port).value = value
+            self._port(port).value = value
 
     def _read(self, port: str) -> int:
-        text = str(getattr(self._dut, port).value)
+        text = str(self._port(port).value)
         if text.strip("01"):
-            raise MismatchError(f"{port} has unknown bits")
+            raise MismatchError(f"{self._renamed.get(port, port)} has unknown bits")
         return int(text, 2)
 
     async def _step(self, **values: int) -> None:
@@ -95,7 +104,7 @@ class Bench:
         progress = self.cycle
         while waiting or taken:
             self.shot = taken[0][0] if taken else waiting[0]
-            gap, stall = _TRAFFIC[self.shot // _TRAFFIC_RUN % len(_TRAFFIC)]
+            gap, stall = traffic(self.shot)
             drive = {"out_ready": int(interrupt is None and self._random.random() >= stall)}
             if not offered:
                 offered = bool(waiting) and self._random.random() >= gap
@@ -130,15 +139,16 @@ class Bench:
     async def _nap(self, cycles: int) -> None:
         """Let the simulator run without Python, until the handshake moves or the time is up."""
         if cycles > _NAP:
-            dut, timer = self._dut, Timer(cycles * _PERIOD_NS + 1, "ns")
-            await First(dut.out_valid.value_change, dut.in_ready.value_change, timer)
+            moves = (self._port(name).value_change for name in ("out_valid", "in_ready"))
+            await First(*moves, Timer(cycles * _PERIOD_NS + 1, "ns"))
 
     def _compare(self, shot: Shot, cycles: int | None) -> None:
         """Check a result: with its latency when it is new, and again in each stalled cycle."""
         faults = []
         if (estimate := self._read("out_estimate")) != (expected := int(shot.estimate, 16)):
+            name = self._renamed.get("out_estimate", "out_estimate")
             faults.append(
-                f"out_estimate differs from the model's in {differing_bits(estimate, expected)}"
+                f"{name} differs from the model's in {differing_bits(estimate, expected)}"
             )
         for port, wanted in (
             ("out_converged", shot.converged),
@@ -173,15 +183,19 @@ class Bench:
                 raise MismatchError("a result is left over")
 
 
-@cocotb.test()
-async def equals_the_model(dut: Any) -> None:
+async def run_bench(kind: type[Bench], dut: Any) -> None:
     job = read_job()
     for port, width in job["widths"].items():
         if not hasattr(dut, port) or len(getattr(dut, port)) != width:
             return write_report({"mismatch": f"the RTL has no port {port} of {width} bits"})
-    bench = Bench(dut, [Shot(*row) for row in job["shots"]], job["patience"])
+    bench = kind(dut, job)
     try:
         await bench.run()
     except MismatchError as error:
         return write_report({"mismatch": f"shot {bench.shot}, cycle {bench.cycle}: {error}"})
     return write_report({"cycles": bench.cycle, "resets": bench.resets})
+
+
+@cocotb.test()
+async def equals_the_model(dut: Any) -> None:
+    await run_bench(Bench, dut)

@@ -23,6 +23,14 @@ from boxplus.model.noise import Noise
 from boxplus.sim.rtl.runner import Progress, as_simulator, run_cocotb
 from boxplus.sim.rtl.vectors import DEFAULT_SHOTS, Vectors, draw_errors, to_hex
 
+_AXIS_PORTS = {
+    "in_valid": "s_axis_tvalid",
+    "in_ready": "s_axis_tready",
+    "in_syndrome": "s_axis_tdata",
+    "out_valid": "m_axis_tvalid",
+    "out_ready": "m_axis_tready",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
@@ -88,16 +96,22 @@ def check(
         expected.iterations.astype(np.int64), expected.legs.astype(np.int64)
     )
     counts = (expected.converged.astype(int), expected.iterations, latencies)
-    columns = (to_hex(vectors.syndromes), to_hex(expected.estimates), *(c.tolist() for c in counts))
-    job = {
+    logicals = manifest.hardware.get("output") == "logicals"
+    results = vectors.logicals if logicals else expected.estimates
+    columns = (to_hex(vectors.syndromes), to_hex(results), *(c.tolist() for c in counts))
+    checks, bits = vectors.syndromes.shape[1], results.shape[1]
+    job: dict[str, Any] = {
         "shots": list(zip(*columns, strict=True)),
-        "patience": 2 * manifest.latency.worst + 1000,
-        "widths": {
-            "in_syndrome": vectors.syndromes.shape[1],
-            "out_estimate": expected.estimates.shape[1],
-        },
+        "patience": 2 * manifest.latency.worst + checks + 1000,
+        "syndrome_bits": checks,
+        "result_bits": bits,
     }
-    bench = "boxplus.sim.rtl.bench"
+    if manifest.hardware.get("bus") == "axis":
+        bench, width = "boxplus.sim.rtl.axis_bench", manifest.hardware.get("data_width")
+        job |= {"renamed": _AXIS_PORTS, "widths": {"s_axis_tdata": width, "m_axis_tdata": width}}
+    else:
+        bench, port = "boxplus.sim.rtl.bench", "out_logicals" if logicals else "out_estimate"
+        job |= {"renamed": {"out_estimate": port}, "widths": {"in_syndrome": checks, port: bits}}
     report = run_cocotb(
         rtl.verilog, manifest.name, bench, job, simulator=simulator, waves=waves, progress=progress
     )

@@ -10,6 +10,7 @@ import shutil
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from boxplus.model.errors import InputError, import_extra
 from boxplus.sim.rtl.tools import cached, find_program, run_tool
@@ -17,9 +18,16 @@ from boxplus.sim.rtl.tools import cached, find_program, run_tool
 _OLDEST = (5, 36)
 _RUNTIME = ("verilated", "verilated_threads", "verilated_dpi", "verilated_vpi", "verilated_vcd_c")
 # Below this much C++, optimizing takes longer than it saves, and one job is the quickest.
-_SMALL_BYTES = 400_000
+_SMALL_BYTES = 1_000_000
 # The most C++ for one compiler job, which bounds its memory.
 _JOB_BYTES = 4_000_000
+
+
+class _Unit(NamedTuple):
+    """Files that compile as one, since the headers take most of a small file's time."""
+
+    files: list[str]
+    level: str
 
 
 @functools.cache
@@ -56,13 +64,27 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _compile(units: Sequence[Sequence[Path]], flags: Sequence[str], folder: Path) -> list[str]:
-    """Compile each list of files as one unit, since the headers take most of a small one's time."""
+def _share(files: list[Path], level: str) -> list[_Unit]:
+    """Deal files out to as many compiler jobs as their size is worth."""
+    size = sum(file.stat().st_size for file in files)
+    jobs = min(max(size // _JOB_BYTES, min(size // _SMALL_BYTES, _cores()), 1), len(files))
+    return [_Unit([file.name for file in files[job::jobs]], level) for job in range(jobs)]
 
+
+def _units(folder: Path) -> list[_Unit]:
+    files = sorted(folder.glob("*.cpp"), key=lambda file: (-file.stat().st_size, file.name))
+    # The rest runs once, at the start.
+    hot = [file for file in files if not file.stem.endswith("__Slow")]
+    if sum(file.stat().st_size for file in hot) < _SMALL_BYTES:
+        return _share(files, "-O0")
+    return _share(hot, "-O1") + _share([file for file in files if file not in hot], "-O0")
+
+
+def _compile(units: Sequence[_Unit], flags: Sequence[str], folder: Path) -> list[str]:
     def compile_unit(index: int) -> str:
-        text = "".join(f'#include "{file.name}"\n' for file in units[index])
-        (folder / f"unit{index}.cpp").write_text(text)
-        run_tool([*compiler(), *flags, "-c", f"unit{index}.cpp"], folder)
+        files, level = units[index]
+        (folder / f"unit{index}.cpp").write_text("".join(f'#include "{name}"\n' for name in files))
+        run_tool([*compiler(), level, *flags, "-c", f"unit{index}.cpp"], folder)
         return f"unit{index}.o"
 
     with ThreadPoolExecutor(_cores()) as pool:
@@ -80,7 +102,7 @@ def _runtime() -> list[Path]:
     """The objects of Verilator's runtime, which every simulator shares."""
 
     def build(folder: Path) -> None:
-        _compile([[Path(f"{name}.cpp") for name in _RUNTIME]], ["-O1"], folder)
+        _compile([_Unit([f"{name}.cpp" for name in _RUNTIME], "-O0")], [], folder)
 
     return sorted(cached("verilator-runtime", [_toolchain(), _RUNTIME], build).glob("*.o"))
 
@@ -104,11 +126,7 @@ def build(verilog: str, top: str, waves: bool) -> Path:
         (folder / "ports.vlt").write_text(public)
         verilate([*options, "ports.vlt", f"{top}.v"], folder)
         shutil.copyfile(main, work / "main.cpp")
-        files = sorted(work.glob("*.cpp"), key=lambda file: (-file.stat().st_size, file.name))
-        size = sum(file.stat().st_size for file in files)
-        jobs = min(max(size // _JOB_BYTES, min(size // _SMALL_BYTES, _cores()), 1), len(files))
-        flags = ["-O0" if size < _SMALL_BYTES else "-O1", "-I.", f"-DVM_TRACE={int(waves)}"]
-        objects = _compile([files[job::jobs] for job in range(jobs)], flags, work)
+        objects = _compile(_units(work), ["-I.", f"-DVM_TRACE={int(waves)}"], work)
         libraries = [f"-L{cocotb.libs_dir}", "-Xlinker", "-rpath", "-Xlinker", str(cocotb.libs_dir)]
         link = [*compiler(), *objects, *map(str, _runtime()), *libraries, "-lcocotbvpi_verilator"]
         run_tool([*link, "-o", "../simulator"], work)
