@@ -66,7 +66,8 @@ class Bench:
         self.shot = 0
         self.resets = 0
         self._drive(rst=1, in_valid=0, in_syndrome=0, out_ready=0)
-        Clock(dut.clk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
+        self.clock = Clock(dut.clk, _PERIOD_NS, "ns", impl="gpi")
+        self.clock.start(start_high=False)
 
     @property
     def cycle(self) -> int:
@@ -183,17 +184,23 @@ class Bench:
                 raise MismatchError("a result is left over")
 
 
-async def run_bench(kind: type[Bench], dut: Any) -> None:
-    job = read_job()
+async def run_job(kind: type[Bench], dut: Any, job: dict[str, Any]) -> dict[str, Any]:
+    """Check a decoder on a job from `simulate.bench_job`, and report the first mismatch."""
     for port, width in job["widths"].items():
         if not hasattr(dut, port) or len(getattr(dut, port)) != width:
-            return write_report({"mismatch": f"the RTL has no port {port} of {width} bits"})
+            return {"mismatch": f"the RTL has no port {port} of {width} bits"}
     bench = kind(dut, job)
     try:
         await bench.run()
     except MismatchError as error:
-        return write_report({"mismatch": f"shot {bench.shot}, cycle {bench.cycle}: {error}"})
-    return write_report({"cycles": bench.cycle, "resets": bench.resets})
+        return {"mismatch": f"shot {bench.shot}, cycle {bench.cycle}: {error}"}
+    finally:
+        bench.clock.stop()
+    return {"cycles": bench.cycle, "resets": bench.resets}
+
+
+async def run_bench(kind: type[Bench], dut: Any) -> None:
+    write_report(await run_job(kind, dut, read_job()))
 
 
 @cocotb.test()

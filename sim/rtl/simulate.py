@@ -81,17 +81,9 @@ def _refuse_strangers(rtl: dict[str, Any], vectors: dict[str, Any]) -> None:
         raise InputError(f"the vectors were made for another config: {'; '.join(differences)}")
 
 
-def check(
-    rtl: Export,
-    vectors: Vectors,
-    *,
-    simulator: str = "verilator",
-    waves: AnyPath | None = None,
-    progress: Progress | None = None,
-) -> Simulation:
-    """Run the cocotb bench on a decoder's Verilog. Raises CheckError at the first difference."""
-    manifest, expected = rtl.manifest, vectors.expected
-    _refuse_strangers(manifest.head, vectors.head)
+def bench_job(manifest: Manifest, vectors: Vectors) -> tuple[str, dict[str, Any]]:
+    """The bench for a decoder's ports, and its job: each shot's words, and the cycles it takes."""
+    expected = vectors.expected
     latencies = manifest.latency.cycles(
         expected.iterations.astype(np.int64), expected.legs.astype(np.int64)
     )
@@ -112,12 +104,28 @@ def check(
     else:
         bench, port = "boxplus.sim.rtl.bench", "out_logicals" if logicals else "out_estimate"
         job |= {"renamed": {"out_estimate": port}, "widths": {"in_syndrome": checks, port: bits}}
+    return bench, job
+
+
+def check(
+    rtl: Export,
+    vectors: Vectors,
+    *,
+    simulator: str = "verilator",
+    waves: AnyPath | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Run the cocotb bench on a decoder's Verilog. Raises CheckError at the first difference."""
+    manifest, expected = rtl.manifest, vectors.expected
+    _refuse_strangers(manifest.head, vectors.head)
+    bench, job = bench_job(manifest, vectors)
     report = run_cocotb(
         rtl.verilog, manifest.name, bench, job, simulator=simulator, waves=waves, progress=progress
     )
     if "mismatch" in report:
         kept = f"\nThe waveform is in {waves}" * (waves is not None)
         raise CheckError(f"the RTL differs from the model: {report['mismatch']}{kept}")
+    latencies = np.array([shot[-1] for shot in job["shots"]], np.int64)
     return Simulation(expected, latencies, report["cycles"], report["resets"])
 
 
