@@ -9,15 +9,19 @@ from typing import Any
 from amaranth.hdl import Shape
 from amaranth.lib import wiring
 
-from boxplus.hdl.architectures import choose, wide_decoder
+from boxplus.hdl.bus.tops import build_decoder
+from boxplus.hdl.fpga.constraints import project_files
 from boxplus.hdl.identifiers import comment_text
 from boxplus.hdl.library import to_verilog
 from boxplus.hdl.manifest import MANIFEST_FILE, Manifest, describe, write_folder
-from boxplus.hdl.options import Hardware
+from boxplus.hdl.options import DEFAULT_CLOCK, Hardware
 from boxplus.model.codes.code import Code
 from boxplus.model.config import Config
 from boxplus.model.design import Design, resolve
 from boxplus.model.files.output import AnyPath
+from boxplus.model.files.shots import format_shots
+
+LOGICALS_FILE = "logicals.01"
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,16 @@ class Export:
     manifest: Manifest
 
 
-def build_decoder(design: Design, hardware: Hardware) -> tuple[wiring.Component, Hardware]:
-    """The top component, which has a `latency`, and the options with every choice made."""
-    hardware = choose(design, hardware)
-    return wide_decoder(design, hardware), hardware
+def options_of(hardware: Hardware) -> dict[str, Any]:
+    """The options that have an effect, as stored files hold them."""
+    return {name: value for name, value in asdict(hardware).items() if value is not None}
+
+
+def companions(code: Code, hardware: Hardware) -> dict[str, bytes]:
+    """The files that a decoder's user needs to read its results: what each logical flip is."""
+    if hardware.output != "logicals":
+        return {}
+    return {LOGICALS_FILE: format_shots(code.logicals.toarray())}
 
 
 def _ports(top: wiring.Component) -> dict[str, dict[str, Any]]:
@@ -61,8 +71,7 @@ def _banner(design: Design, manifest: Manifest) -> str:
 def export(design: Design, hardware: Hardware | None = None) -> Export:
     """Generate a design's Verilog. The same design and options always give the same bytes."""
     top, hardware = build_decoder(design, hardware or Hardware())
-    options = {name: value for name, value in asdict(hardware).items() if value is not None}
-    manifest = Manifest(describe(design, "verilog"), options, _ports(top), top.latency)
+    manifest = Manifest(describe(design, "verilog"), options_of(hardware), _ports(top), top.latency)
     return Export(_banner(design, manifest) + to_verilog(top, hardware.name), manifest)
 
 
@@ -72,15 +81,19 @@ def write_verilog(
     out: AnyPath,
     hardware: Hardware | None = None,
     *,
+    clock: float = DEFAULT_CLOCK,
     inputs: Iterable[AnyPath] = (),
 ) -> Manifest:
-    """Write a decoder's Verilog and its manifest into the folder `out`.
+    """Write a decoder's Verilog, manifest, constraints and tool files into the folder `out`.
 
     Args:
+        clock: The clock of the constraints, in MHz.
         inputs: Files that must not be overwritten.
     """
+    hardware = hardware or Hardware()
+    beside = project_files(hardware.name, clock)
     exported = export(resolve(code, config), hardware)
     manifest = exported.manifest
     files = {manifest.verilog_file: exported.verilog, MANIFEST_FILE: manifest.to_json()}
-    write_folder(out, files, inputs)
+    write_folder(out, {**files, **beside, **companions(code, hardware)}, inputs)
     return manifest

@@ -32,7 +32,8 @@ wand weak weak0 weak1 while wildcard wire with within wor xnor xor
 """
 # Verilator refuses a top module that is named like one of its ports.
 _PORTS = re.compile(
-    r"clk|rst|in_(valid|ready|syndrome)|out_(valid|ready|estimate|converged|iterations)"
+    r"clk|rst|in_(valid|ready|syndrome)|out_(valid|ready|estimate|logicals|converged|iterations)"
+    r"|[sm]_axis_t(valid|ready|data|last|user)"
 )
 
 
@@ -49,6 +50,8 @@ def as_module_name(option: str, value: Any) -> str:
         raise InputError(f"{option} must not be {value!r}, which is a Verilog keyword")
     if _PORTS.fullmatch(value):
         raise InputError(f"{option} must not be {value!r}, which is a port of the decoder")
+    if value in ("testbench", "boxplus_testbench"):
+        raise InputError(f"{option} must not be {value!r}, which the golden vectors' testbench has")
     return value
 
 

@@ -9,10 +9,16 @@ from typing import Any
 from boxplus.hdl.identifiers import as_module_name
 from boxplus.model.config import Option
 from boxplus.model.errors import InputError
-from boxplus.model.values import integer, one_of
+from boxplus.model.values import integer, one_of, real
 
 DEFAULT_DATA_WIDTH = 32
+# In MHz, for constraint files and as the aim of nextpnr.
+DEFAULT_CLOCK = 100.0
+DEFAULT_BAUD = 115_200
 MAX_PARALLELISM = 256
+
+as_clock = real(1, 1000)
+as_baud = integer(300, 12_000_000)
 
 
 def _option(default: Any, check: Callable[[str, Any], Any], metavar: str, help: str) -> Any:

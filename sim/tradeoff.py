@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from boxplus.hdl.architectures import choose
+from boxplus.hdl.bus.tops import resolve_hardware
 from boxplus.hdl.fpga.devices import TARGETS
 from boxplus.hdl.fpga.flow import Flow, Synthesis, synthesize
 from boxplus.hdl.fpga.tools import Progress, silent
@@ -107,7 +107,7 @@ def measure(
     if not (decoders := [Decoder(code, config) for config in distinct]):
         raise InputError("there is no config to synthesize")
     for decoder in decoders:
-        choose(decoder.design, hardware or Hardware())
+        resolve_hardware(decoder.design, hardware or Hardware())
     noise, shots = noise_or_prior(decoders[0], noise), integer(1, 10**12)("shots", shots)
     seed = as_seed("seed", seed)
     sampler, inputs = Sampler(code, noise, seed), list(inputs)

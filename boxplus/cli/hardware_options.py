@@ -8,26 +8,36 @@ from typing import Any
 
 import click
 
-from boxplus.hdl.options import HARDWARE_DEFAULTS, HARDWARE_OPTIONS, Hardware
+from boxplus.hdl.options import DEFAULT_BAUD, HARDWARE_DEFAULTS, HARDWARE_OPTIONS, Hardware
+
+Command = Callable[..., None]
 
 
-def hardware_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add a flag for each field of `Hardware`, and hand the command one keyword, `hardware`."""
+def hardware_options_without(*omitted: str) -> Callable[[Command], Command]:
+    """Add a flag for each other field of `Hardware`, and hand the command one keyword, `hardware`."""
+    names = [name for name in HARDWARE_OPTIONS if name not in omitted]
 
-    @functools.wraps(command)
-    def collect(**given: Any) -> None:
-        typed = {name: value for name in HARDWARE_OPTIONS if (value := given.pop(name)) is not None}
-        command(hardware=Hardware(**typed), **given)
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def collect(**given: Any) -> None:
+            typed = {name: value for name in names if (value := given.pop(name)) is not None}
+            command(hardware=Hardware(**typed), **given)
 
-    decorated: Callable[..., None] = collect
-    for name, option in reversed(HARDWARE_OPTIONS.items()):
-        default = HARDWARE_DEFAULTS[name]
-        text = option.help + f" [default: {default}]" * (default is not None)
-        flag = "--" + name.replace("_", "-")
-        decorated = click.option(flag, metavar=option.metavar, help=text)(decorated)
-    return decorated
+        decorated: Command = collect
+        for name in reversed(names):
+            option, default = HARDWARE_OPTIONS[name], HARDWARE_DEFAULTS[name]
+            text = option.help + f" [default: {default}]" * (default is not None)
+            flag = "--" + name.replace("_", "-")
+            decorated = click.option(flag, metavar=option.metavar, help=text)(decorated)
+        return decorated
+
+    return decorate
 
 
+hardware_options = hardware_options_without()
 placer_seed_option = click.option(
-    "--placer-seed", default="1", metavar="S", show_default=True, help="The seed of nextpnr."
+    "--placer-seed", default="1", metavar="S", help="The seed of nextpnr. [default: 1]"
+)
+baud_option = click.option(
+    "--baud", metavar="RATE", help=f"The rate of the board's serial link. [default: {DEFAULT_BAUD}]"
 )

@@ -1,13 +1,14 @@
 """`boxplus verilog`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from boxplus.cli.code_options import Source, code_options
 from boxplus.cli.decoder_options import Settings, decoder_options
 from boxplus.cli.hardware_options import hardware_options
-from boxplus.hdl.options import Hardware
+from boxplus.hdl.options import DEFAULT_CLOCK, Hardware
 
 
 @click.command()
@@ -19,14 +20,22 @@ from boxplus.hdl.options import Hardware
     type=click.Path(path_type=Path),
     help="The folder to write.",
 )
+@click.option(
+    "--clock",
+    default=f"{DEFAULT_CLOCK:g}",
+    metavar="MHZ",
+    help=f"The clock of the constraint files. [default: {DEFAULT_CLOCK:g}]",
+)
 @hardware_options
 @decoder_options
-def verilog(source: Source, settings: Settings, hardware: Hardware, out: Path) -> None:
-    """Write a decoder as one Verilog file, with its manifest."""
+def verilog(source: Source, settings: Settings, hardware: Hardware, out: Path, clock: Any) -> None:
+    """Write a decoder as one Verilog file, with its manifest and constraints."""
     from boxplus.hdl.export import write_verilog
 
     inputs = [*source.paths, *settings.paths]
-    manifest = write_verilog(source.load(), settings.config(), out, hardware, inputs=inputs)
+    manifest = write_verilog(
+        source.load(), settings.config(), out, hardware, clock=clock, inputs=inputs
+    )
     latency = manifest.latency
     click.echo(
         f"Wrote {out / manifest.verilog_file}: {manifest.hardware['arch']}, "

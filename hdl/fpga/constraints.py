@@ -6,11 +6,8 @@ import re
 from importlib import resources
 
 from boxplus.hdl.identifiers import as_module_name
-from boxplus.model.values import real
+from boxplus.hdl.options import as_clock
 from boxplus.model.version import __version__
-
-DEFAULT_CLOCK = 100.0
-as_clock = real(1, 1000)
 
 _BESIDE_VERILOG = (
     *("clock.xdc", "clock.sdc", "clock.lpf", "clock.pcf"),

@@ -62,7 +62,7 @@ class Target:
         return Resources(**total)
 
 
-# In place of ABC9, whose netlists of these tables are larger, and on which Yosys 0.70 can crash.
+# In place of ABC9, whose netlists of a decoder's tables are larger.
 _MAP_LUT4 = (
     "abc -lut 4 -script "
     "+&get,-n;&st;&dch;&if,-K,4;&mfs;&st;&dch;&if,-K,4;&mfs;&put;mfs2;lutpack,-S,1; clean"
@@ -134,7 +134,7 @@ class Device:
     resources: Resources
 
 
-# Each family's devices, smallest first. nextpnr would fill a 12F like a 25F; this keeps to its rating.
+# Each family's devices, smallest first. A 12F is held to its rating, which nextpnr ignores.
 DEVICES = {
     device.name: device
     for device in (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,12 +10,12 @@ from typing import Any
 
 from boxplus.hdl.export import export
 from boxplus.hdl.fpga import tools
-from boxplus.hdl.fpga.constraints import DEFAULT_CLOCK, as_clock, constraint
+from boxplus.hdl.fpga.constraints import constraint
 from boxplus.hdl.fpga.devices import DEVICES, RESOURCE_NAMES, TARGETS, Device, Resources
 from boxplus.hdl.fpga.nextpnr import CONSTRAINT_TYPES, Timing, place_and_route
 from boxplus.hdl.fpga.yosys import NETLIST_FILE, map_cells
-from boxplus.hdl.manifest import MANIFEST_FILE, Manifest, write_folder
-from boxplus.hdl.options import Hardware
+from boxplus.hdl.manifest import Manifest, write_folder
+from boxplus.hdl.options import DEFAULT_CLOCK, Hardware, as_clock
 from boxplus.model.codes.code import Code
 from boxplus.model.config import Config
 from boxplus.model.design import resolve
@@ -113,16 +114,21 @@ def missed(timing: Timing, clock: float) -> str | None:
     )
 
 
-def misfit(area: Resources, device: Device, hardware: Mapping[str, Any]) -> str | None:
-    """What runs out on a device and what would help, or None if the design fits."""
+def misfit(
+    area: Resources, device: Device, hardware: Mapping[str, Any], others: Mapping[str, str]
+) -> str | None:
+    """What runs out on a device and what would help, or None if the design fits.
+
+    Args:
+        others: The devices to suggest, by the options that choose them.
+    """
     if not (short := area.beyond(device.resources)):
         return None
     needs = " and ".join(
         f"{need:,} {RESOURCE_NAMES[name]} of its {have:,}" for name, (need, have) in short.items()
     )
-    larger = [each for each in DEVICES.values() if not area.beyond(each.resources)]
-    larger.sort(key=lambda each: each.target != device.target)
-    ways = [f"--target {each.target} --device {each.name} ({each.title})" for each in larger[:1]]
+    ways = [flags for flags, name in others.items() if not area.beyond(DEVICES[name].resources)]
+    ways = sorted(ways, key=lambda flags: DEVICES[others[flags]].resources.luts)[:1]
     if hardware["arch"] == "parallel":
         ways.append("--arch folded, whose logic does not grow with the code")
     elif (units := hardware.get("parallelism", 1)) > 1:
@@ -132,6 +138,13 @@ def misfit(area: Resources, device: Device, hardware: Mapping[str, Any]) -> str 
         ways.append("--bus axis, which needs no wide registers")
     advice = "; ".join([*ways, "fewer --bits"])
     return f"the design does not fit {device.title}: it needs {needs}. Try: {advice}"
+
+
+def check_folder(out: AnyPath) -> None:
+    """Raise InputError if a folder cannot be written, so that no long run ends in a refusal."""
+    nearest = next(each for each in (Path(out), *Path(out).absolute().parents) if each.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"cannot write into {out}: {nearest} is not a folder that can be written")
 
 
 def kept_files(folder: Path) -> dict[str, bytes]:
@@ -154,11 +167,13 @@ def synthesize(
     It is routed out of context: its clock comes from a pin, and its other ports are left open.
 
     Args:
-        out: A folder for the netlist, its manifest, and the tools' scripts and logs.
+        out: A folder for the netlist, and the tools' scripts and logs.
         inputs: Files that must not be overwritten.
     """
     for tool in ["yosys", *[f"nextpnr-{flow.target}"] * flow.route]:
         tools.require(tool)
+    if out is not None:
+        check_folder(out)
     rtl = export(resolve(code, config), hardware)
     name, timing, reason = rtl.manifest.name, None, None
     with tools.scratch_folder() as folder:
@@ -166,7 +181,8 @@ def synthesize(
         area = TARGETS[flow.target].count(cells)
         if flow.device is not None:
             device = DEVICES[flow.device]
-            reason = misfit(area, device, rtl.manifest.hardware)
+            others = {f"--target {d.target} --device {d.name}": d.name for d in DEVICES.values()}
+            reason = misfit(area, device, rtl.manifest.hardware, others)
             if flow.route and reason is None:
                 file = f"clock.{CONSTRAINT_TYPES[flow.target]}"
                 text = constraint(file, name, flow.clock or DEFAULT_CLOCK)
@@ -174,5 +190,5 @@ def synthesize(
                     device, text, folder, speed=flow.speed, seed=flow.placer_seed, progress=progress
                 )
         if out is not None:
-            write_folder(out, {**kept_files(folder), MANIFEST_FILE: rtl.manifest.to_json()}, inputs)
+            write_folder(out, kept_files(folder), inputs)
     return Synthesis(flow, rtl.manifest, cells, area, timing, reason)

@@ -67,7 +67,7 @@ def _started(tool: str, arguments: Sequence[str], folder: Path) -> Iterator[subp
 
 
 def _compile(tool: str, folder: Path, progress: Progress) -> None:
-    """Have YoWASP fill its cache, one process at a time: it overwrites what another may be running."""
+    """Fill YoWASP's cache, one process at a time: it overwrites what another may be running."""
     cache = Path(os.environ.get("YOWASP_CACHE_DIR") or user_cache_path("YoWASP", False))
     cache.mkdir(parents=True, exist_ok=True)
     with FileLock(cache / f"{tool}.lock"), _started(tool, ["-h"], folder) as process:

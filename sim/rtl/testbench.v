@@ -4,6 +4,8 @@
 //   BOXPLUS_DECODER   the decoder's module name
 //   BOXPLUS_VECTORS   this folder, as a string that ends in a slash, to run somewhere else
 //   BOXPLUS_TIMEOUT   the most cycles to wait for a result
+//   BOXPLUS_LOGICALS  define it for a decoder built with --output logicals
+//   BOXPLUS_AXIS      the data width of a decoder built with --bus axis
 `timescale 1ns / 1ps
 `ifndef BOXPLUS_DECODER
 `define BOXPLUS_DECODER boxplus_decoder
@@ -18,7 +20,11 @@
 module boxplus_testbench;
   localparam SHOTS = @shots@;
   localparam SYNDROME_BITS = @syndrome_bits@;
+`ifdef BOXPLUS_LOGICALS
+  localparam ESTIMATE_BITS = @logical_bits@;
+`else
   localparam ESTIMATE_BITS = @estimate_bits@;
+`endif
 
   reg [SYNDROME_BITS-1:0] syndromes [0:SHOTS-1];
   reg [ESTIMATE_BITS-1:0] estimates [0:SHOTS-1];
@@ -31,16 +37,63 @@ module boxplus_testbench;
   wire [ESTIMATE_BITS-1:0] out_estimate;
   wire [15:0] out_iterations;
 
+  reg [15:0] noise = 16'hace1;  // an LFSR, for input gaps and backpressure
+
+`ifdef BOXPLUS_AXIS
+  // Cuts each syndrome into beats, and gathers the beats of each answer.
+  localparam WIDTH = `BOXPLUS_AXIS;
+  localparam BEATS_IN = (SYNDROME_BITS + WIDTH - 1) / WIDTH;
+  localparam BEATS_OUT = (ESTIMATE_BITS + WIDTH - 1) / WIDTH;
+  integer beat_in = 0, beat_out = 0;
+  reg [BEATS_OUT*WIDTH-1:0] answer = 0;
+  reg [18:0] status = 0;
+  reg misframed = 0;
+  wire [SYNDROME_BITS+WIDTH-1:0] frame = {{WIDTH{1'b0}}, in_syndrome};
+  wire s_tready, m_tvalid, m_tlast;
+  wire s_tlast = beat_in == BEATS_IN - 1;
+  wire m_tready = !out_valid && out_ready;
+  wire [WIDTH-1:0] m_tdata;
+  wire [18:0] m_tuser;
+
+  `BOXPLUS_DECODER decoder (
+    .clk(clk), .rst(rst),
+    .s_axis_tvalid(in_valid), .s_axis_tready(s_tready),
+    .s_axis_tdata(frame[beat_in*WIDTH +: WIDTH]), .s_axis_tlast(s_tlast),
+    .m_axis_tvalid(m_tvalid), .m_axis_tready(m_tready),
+    .m_axis_tdata(m_tdata), .m_axis_tlast(m_tlast), .m_axis_tuser(m_tuser)
+  );
+
+  assign in_ready = s_tready && s_tlast;
+  assign out_valid = beat_out == BEATS_OUT;
+  assign out_estimate = answer[ESTIMATE_BITS-1:0];
+  assign {out_converged, out_iterations} = misframed ? 17'd0 : status[16:0];
+
+  always @(posedge clk) begin
+    if (in_valid && s_tready) beat_in <= s_tlast ? 0 : beat_in + 1;
+    if (out_valid && out_ready) beat_out <= 0;
+    if (!rst && m_tvalid && m_tready) begin
+      answer[beat_out*WIDTH +: WIDTH] <= m_tdata;
+      status <= m_tuser;
+      beat_out <= beat_out + 1;
+      if (m_tlast !== (beat_out == BEATS_OUT - 1) || m_tuser[18:17] !== 0) misframed <= 1;
+    end
+  end
+`else
   `BOXPLUS_DECODER decoder (
     .clk(clk), .rst(rst),
     .in_valid(in_valid), .in_ready(in_ready), .in_syndrome(in_syndrome),
-    .out_valid(out_valid), .out_ready(out_ready), .out_estimate(out_estimate),
+    .out_valid(out_valid), .out_ready(out_ready),
+`ifdef BOXPLUS_LOGICALS
+    .out_logicals(out_estimate),
+`else
+    .out_estimate(out_estimate),
+`endif
     .out_converged(out_converged), .out_iterations(out_iterations)
   );
+`endif
 
   integer sent = 0, received = 0;
   reg [63:0] cycle = 0, waited = 0;
-  reg [15:0] noise = 16'hace1;  // an LFSR, for input gaps and backpressure
   reg taken = 0, failed = 0;
 
   task fail;
@@ -57,7 +110,11 @@ module boxplus_testbench;
 
   initial begin
     $readmemh({`BOXPLUS_VECTORS, "syndromes.mem"}, syndromes);
+`ifdef BOXPLUS_LOGICALS
+    $readmemh({`BOXPLUS_VECTORS, "logicals.mem"}, estimates);
+`else
     $readmemh({`BOXPLUS_VECTORS, "estimates.mem"}, estimates);
+`endif
     $readmemh({`BOXPLUS_VECTORS, "converged.mem"}, converged);
     $readmemh({`BOXPLUS_VECTORS, "iterations.mem"}, iterations);
     if ((iterations[SHOTS-1] > 0) !== 1'b1) begin

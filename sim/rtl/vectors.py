@@ -17,6 +17,7 @@ from boxplus.hdl.interface import hardware_arithmetic
 from boxplus.hdl.manifest import describe, read_manifest, to_json, write_folder
 from boxplus.model.bp.reference import Decoded
 from boxplus.model.codes.code import Code
+from boxplus.model.codes.gf2 import parities
 from boxplus.model.codes.matrices import as_shots
 from boxplus.model.config import MAX_ITERATIONS, Config
 from boxplus.model.decoder import Decoder
@@ -71,11 +72,13 @@ class Vectors:
     Attributes:
         head: The code and the resolved config, as a manifest has them.
         syndromes: (shots, checks) uint8.
+        logicals: (shots, logical operators) uint8: those that each estimate flips.
     """
 
     head: dict[str, Any]
     syndromes: Bits
     expected: Decoded
+    logicals: Bits
 
     @classmethod
     def of(cls, decoder: Decoder, syndromes: ArrayLike) -> Vectors:
@@ -84,7 +87,9 @@ class Vectors:
         expected = decoder.decode_detailed(syndromes)
         if not len(expected.converged):
             raise InputError("golden vectors need at least one shot")
-        return cls(describe(decoder.design, "vectors"), np.array(syndromes, np.uint8), expected)
+        head, code = describe(decoder.design, "vectors"), decoder.code
+        flips = parities(code.logicals, expected.estimates[:, : code.graph.bits])
+        return cls(head, np.array(syndromes, np.uint8), expected, flips)
 
     @classmethod
     def read(cls, folder: AnyPath) -> Vectors:
@@ -104,7 +109,9 @@ class Vectors:
             np.array(read("iterations", _COUNT_BITS), np.int32),
             np.array(read("legs", _COUNT_BITS), np.int32),
         )
-        return cls(head, _to_bits(read("syndromes", checks), checks), expected)
+        count = integer(0, _MAX_BITS // shots)(f"{path}: logical_bits", head.get("logical_bits"))
+        flips = _to_bits(read("logicals", count), count) if count else expected.estimates[:, :0]
+        return cls(head, _to_bits(read("syndromes", checks), checks), expected, flips)
 
     def memories(self) -> dict[str, str]:
         """The text of each $readmemh file."""
@@ -116,6 +123,8 @@ class Vectors:
             "iterations": [f"{count:04x}" for count in expected.iterations.tolist()],
             "legs": [f"{count:04x}" for count in expected.legs.tolist()],
         }
+        if self.logicals.size:
+            words["logicals"] = to_hex(self.logicals)
         return {f"{name}.mem": "\n".join(lines) + "\n" for name, lines in words.items()}
 
 
@@ -172,6 +181,7 @@ def write_vectors(
     errors = as_shots(errors, "an error")
     vectors, graph = Vectors.of(decoder, code.syndrome(errors)), decoder.design.graph
     sizes = {"shots": len(errors), "syndrome_bits": graph.checks, "estimate_bits": graph.bits}
+    sizes["logical_bits"] = vectors.logicals.shape[1]
     files: dict[str, str | bytes] = {
         VECTORS_FILE: to_json(vectors.head | sizes | {"noise": source}),
         TESTBENCH_FILE: _testbench(decoder.design, sizes),

@@ -1,0 +1,47 @@
+"""`boxplus bitstream`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from boxplus.cli.code_options import Source, code_options
+from boxplus.cli.decoder_options import Settings, decoder_options
+from boxplus.cli.hardware_options import baud_option, hardware_options_without, placer_seed_option
+from boxplus.hdl.options import Hardware
+
+
+@click.command()
+@code_options
+@click.option("--board", required=True, metavar="ulx3s|icebreaker", help="The board.")
+@click.option("--device", metavar="12k|25k|45k|85k", help="The ULX3S's ECP5. [default: 85k]")
+@click.option(
+    "--out",
+    required=True,
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="The folder to write.",
+)
+@baud_option
+@placer_seed_option
+@hardware_options_without("bus", "data_width")
+@decoder_options
+def bitstream(source: Source, settings: Settings, hardware: Hardware, **options: Any) -> None:
+    """Build a board's image: a decoder behind a serial link.
+
+    `boxplus decode --port` is its host. If the design does not fit or misses the board's clock,
+    nothing is written and the exit status is 1.
+    """
+    from boxplus.hdl.fpga.bitstream import write_bitstream
+
+    written = write_bitstream(
+        source.load(),
+        settings.config(),
+        hardware=hardware,
+        inputs=[*source.paths, *settings.paths],
+        progress=lambda text: click.echo(text, err=True),
+        **{name: value for name, value in options.items() if value is not None},
+    )
+    click.echo(written)

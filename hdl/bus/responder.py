@@ -1,0 +1,166 @@
+"""The board's side of the serial protocol."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.crc.catalog import CRC16_IBM_3740
+from amaranth.lib.wiring import In, Out
+
+from boxplus.hdl.bus import protocol
+from boxplus.hdl.bus.words import count_words, word_counter
+
+
+class Responder(wiring.Component):
+    """Takes the bytes of requests, and gives the bytes of their answers, a frame at a time.
+
+    A syndrome flows into the core as it arrives. If its frame then proves damaged, the core is
+    padded and its result dropped, so the next frame always starts afresh.
+
+    Args:
+        core: A decoder with the ports of `word_signature(8)`.
+
+    Ports: a stream of bytes each way, and `activity`, which changes with every answer.
+    """
+
+    def __init__(self, core: wiring.Component, identity: protocol.Identity) -> None:
+        self._core, self._identity = core, identity
+        super().__init__(
+            {
+                "rx_valid": In(1),
+                "rx_ready": Out(1),
+                "rx_data": In(8),
+                "tx_valid": Out(1),
+                "tx_ready": In(1),
+                "tx_data": Out(8),
+                "activity": Out(1),
+            }
+        )
+
+    def _unescape(self, m: Module, take: Value) -> tuple[Value, Value, Value]:
+        """Whether a byte of content waits, whether a delimiter does, and the byte."""
+        escaped, arrived, ended, byte = Signal(), Signal(), Signal(), Signal(8)
+        end, escape = self.rx_data == protocol.END, self.rx_data == protocol.ESCAPE
+        meant = Mux(self.rx_data == protocol.ESCAPED_END, protocol.END, protocol.ESCAPE)
+        m.d.comb += [
+            arrived.eq(self.rx_valid & ~end & ~escape),
+            ended.eq(self.rx_valid & end),
+            byte.eq(Mux(escaped, meant, self.rx_data)),
+            self.rx_ready.eq(take | escape),
+        ]
+        with m.If(self.rx_valid & self.rx_ready):
+            m.d.sync += escaped.eq(escape)
+        return arrived, ended, byte
+
+    def _escape(self, m: Module, send: Value, delimit: Value, byte: Value) -> Value:
+        """Send a byte of content or a delimiter, and return whether the content has gone."""
+        second, sent, end = Signal(), Signal(), byte == protocol.END
+        special = send & (end | (byte == protocol.ESCAPE))
+        escaped = Mux(end, protocol.ESCAPED_END, protocol.ESCAPED_ESCAPE)
+        content = Mux(special, Mux(second, escaped, protocol.ESCAPE), byte)
+        m.d.comb += [
+            self.tx_valid.eq(send | delimit),
+            self.tx_data.eq(Mux(delimit, protocol.END, content)),
+            sent.eq(send & self.tx_ready & (second | ~special)),
+        ]
+        with m.If(special & self.tx_ready):
+            m.d.sync += second.eq(~second)
+        return sent
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.core = core = self._core
+        # One CRC serves both directions, which take turns.
+        m.submodules.crc = crc = CRC16_IBM_3740(8).create()
+        take, send, delimit, outgoing = Signal(), Signal(), Signal(), Signal(8)
+        arrived, ended, incoming = self._unescape(m, take)
+        sent = self._escape(m, send, delimit, outgoing)
+        _, whole = word_counter(
+            m, "word", count_words(self._identity.syndrome_bits, 8), core.in_valid & core.in_ready
+        )
+        m.d.comb += [
+            crc.data.eq(Mux(send, outgoing, incoming)),
+            crc.valid.eq(sent | take & arrived),
+            core.in_data.eq(incoming),
+        ]
+        decoding, identifying, good = Signal(), Signal(), Signal()
+        tag, trailing = Signal(8), Signal(2)
+
+        def sending(state: str, content: Value, then: str) -> None:
+            with m.State(state):
+                count = len(content) // 8
+                index, last = word_counter(m, f"{state}_byte", count, sent)
+                m.d.comb += send.eq(1)
+                with m.Switch(index):
+                    for place in range(count):
+                        with m.Case(place):
+                            m.d.comb += outgoing.eq(content.word_select(place, 8))
+                with m.If(sent & last):
+                    m.next = then
+
+        with m.FSM():
+            # A delimiter that comes early is left where it is until the state `trailer`.
+            with m.State("kind"):
+                m.d.comb += [take.eq(1), crc.start.eq(1)]
+                m.d.sync += [
+                    decoding.eq(incoming == protocol.DECODE),
+                    identifying.eq(incoming == protocol.IDENTIFY),
+                    trailing.eq(0),
+                ]
+                with m.If(arrived):
+                    m.next = "tag"
+            with m.State("tag"):
+                m.d.comb += take.eq(arrived)
+                m.d.sync += tag.eq(incoming)
+                with m.If((arrived | ended) & decoding):
+                    m.next = "syndrome"
+                with m.Elif(arrived | ended):
+                    m.next = "trailer"
+            with m.State("syndrome"):
+                m.d.comb += [core.in_valid.eq(arrived | ended), take.eq(arrived & core.in_ready)]
+                with m.If(core.in_valid & core.in_ready & whole):
+                    m.next = "trailer"
+            with m.State("trailer"):
+                m.d.comb += take.eq(1)
+                m.d.sync += good.eq((trailing == 2) & crc.match_detected & (decoding | identifying))
+                with m.If(arrived & (trailing != 3)):
+                    m.d.sync += trailing.eq(trailing + 1)
+                with m.If(ended):
+                    m.next = "wait"
+            with m.State("wait"):
+                m.d.comb += core.out_ready.eq(~good)
+                with m.If(~decoding | core.out_valid & (good | core.out_last)):
+                    m.next = "open"
+            with m.State("open"):
+                m.d.comb += [delimit.eq(1), crc.start.eq(1)]
+                with m.If(self.tx_ready):
+                    m.next = "head"
+            kind = Mux(good, Mux(decoding, protocol.DECODE, protocol.IDENTIFY), protocol.DAMAGED)
+            sending("head", Cat(kind, Const(0, 8 - len(kind)), tag), "body")
+            with m.State("body"):
+                with m.If(~good):
+                    m.next = "check"
+                with m.Elif(decoding):
+                    m.next = "status"
+                with m.Else():
+                    m.next = "identity"
+            sending("identity", Cat(Const(byte, 8) for byte in self._identity.encode()), "check")
+            sending("status", Cat(core.out_converged, Const(0, 7), core.out_iterations), "result")
+            with m.State("result"):
+                m.d.comb += [
+                    send.eq(core.out_valid),
+                    outgoing.eq(core.out_data),
+                    core.out_ready.eq(sent),
+                ]
+                with m.If(sent & core.out_last):
+                    m.next = "check"
+            # Taking in its own high byte moves a CRC's low byte up.
+            sending("check", crc.crc[8:].replicate(2), "close")
+            with m.State("close"):
+                m.d.comb += delimit.eq(1)
+                with m.If(self.tx_ready):
+                    m.d.sync += self.activity.eq(~self.activity)
+                    m.next = "kind"
+        return m

@@ -1,0 +1,117 @@
+"""From a decoder to a board's image."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from boxplus.hdl.bus.protocol import Identity
+from boxplus.hdl.bus.tops import resolve_hardware
+from boxplus.hdl.export import companions, options_of
+from boxplus.hdl.fpga import tools
+from boxplus.hdl.fpga.boards import BOARDS, Board, BoardTop
+from boxplus.hdl.fpga.constraints import constraint
+from boxplus.hdl.fpga.devices import DEVICES, TARGETS, Device, Resources
+from boxplus.hdl.fpga.flow import as_placer_seed, check_folder, kept_files, misfit, missed
+from boxplus.hdl.fpga.nextpnr import Timing, pack, place_and_route
+from boxplus.hdl.fpga.yosys import map_cells
+from boxplus.hdl.library import to_verilog
+from boxplus.hdl.manifest import describe, to_json, write_folder
+from boxplus.hdl.options import DEFAULT_BAUD, Hardware, as_baud
+from boxplus.model.codes.code import Code
+from boxplus.model.config import Config
+from boxplus.model.design import resolve
+from boxplus.model.errors import CheckError, InputError
+from boxplus.model.files.output import AnyPath
+from boxplus.model.values import one_of
+
+REPORT_FILE = "bitstream.json"
+
+
+@dataclass(frozen=True)
+class Bitstream:
+    """An image that was written, and met its board's clock."""
+
+    image: Path
+    board: Board
+    device: Device
+    baud: int
+    identity: Identity
+    area: Resources
+    timing: Timing
+
+    def __str__(self) -> str:
+        area, have = self.area, self.device.resources
+        return (
+            f"Wrote {self.image} for the {self.board.title} ({self.device.title})\n"
+            f"Area: {area.luts:,} of {have.luts:,} LUT4, {area.flip_flops:,} flip-flops, "
+            f"{area.rams} of {have.rams} block RAMs, {area.dsps} DSPs\n"
+            f"Timing is met: {self.timing.mhz:.1f} MHz, and the clock is {self.board.clock:g} MHz\n"
+            f"Link: {self.baud} baud, design {self.identity.digest.hex()[:12]}\n"
+            f"Load it with openFPGALoader -b {self.board.loader}, then run boxplus decode --port"
+        )
+
+
+def write_bitstream(
+    code: Code,
+    config: Config,
+    board: str,
+    out: AnyPath,
+    hardware: Hardware | None = None,
+    *,
+    device: str | None = None,
+    baud: int = DEFAULT_BAUD,
+    placer_seed: int = 1,
+    inputs: Iterable[AnyPath] = (),
+    progress: tools.Progress = tools.silent,
+) -> Bitstream:
+    """Write the image of a decoder behind a UART into the folder `out`, with its sources and logs.
+
+    Args:
+        board: `ulx3s` or `icebreaker`.
+        device: The ULX3S's part: `12k`, `25k`, `45k`, or by default `85k`.
+        inputs: Files that must not be overwritten.
+
+    Raises:
+        CheckError: The design does not fit, or misses the board's clock. Nothing is written.
+    """
+    chosen = BOARDS[one_of(*BOARDS)("board", board)]
+    part = DEVICES[one_of(*chosen.devices)(f"a device of {board}", device or chosen.devices[0])]
+    baud, placer_seed = as_baud("baud", baud), as_placer_seed("placer_seed", placer_seed)
+    if (hardware := hardware or Hardware()).bus != "ports":
+        raise InputError("bus does not apply: a board's decoder is behind a UART")
+    check_folder(out)
+    design = resolve(code, config)
+    hardware = resolve_hardware(design, hardware)
+    top = BoardTop(design, hardware, chosen.clock, baud)
+    name, options = hardware.name, options_of(hardware) | {"bus": "uart"}
+    for tool in ("yosys", f"nextpnr-{part.target}"):
+        tools.require(tool)
+    verilog, pins = to_verilog(top, name), constraint(chosen.constraints, name, chosen.clock)
+
+    with tools.scratch_folder() as folder:
+        cells = map_cells(verilog, name, part.target, folder, pins=True, progress=progress)
+        area = TARGETS[part.target].count(cells)
+        larger = {f"--board {n} --device {d}": d for n, b in BOARDS.items() for d in b.devices}
+        if reason := misfit(area, part, options, larger):
+            raise CheckError(reason)
+        timing = place_and_route(
+            part, pins, folder, speed=chosen.speed, seed=placer_seed, pins=True, progress=progress
+        )
+        if reason := missed(timing, chosen.clock):
+            raise CheckError(f"{reason}. Try another --placer-seed, fewer --bits or --arch folded")
+        image = f"{name}.{chosen.suffix}"
+        files: dict[str, str | bytes] = {image: pack(part, folder, progress), **kept_files(folder)}
+
+    report = describe(design, "bitstream") | {
+        "hardware": options,
+        "board": {"name": board, "device": part.name, "clock": chosen.clock, "baud": baud},
+        "design_hash": top.identity.digest.hex(),
+        "latency": asdict(top.latency) | {"worst": top.latency.worst},
+        **asdict(area),
+        "timing": asdict(timing),
+    }
+    files |= {f"{name}.v": verilog, REPORT_FILE: to_json(report), **companions(code, hardware)}
+    write_folder(out, files, inputs)
+    return Bitstream(Path(out) / image, chosen, part, baud, top.identity, area, timing)

@@ -1,0 +1,106 @@
+"""The boards, and the top module that puts a decoder behind their serial link."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from amaranth.hdl import ClockDomain, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.fifo import SyncFIFOBuffered
+from amaranth.lib.wiring import In, Out
+
+from boxplus.hdl.bus import protocol
+from boxplus.hdl.bus.responder import Responder
+from boxplus.hdl.bus.tops import result_bits, word_core
+from boxplus.hdl.bus.uart import Receiver, Transmitter, baud_divisor
+from boxplus.hdl.options import Hardware
+from boxplus.model.design import Design
+
+# An iCE40's block RAM reads as zero for some microseconds after configuration.
+_POWER_UP_BITS = 9
+
+
+@dataclass(frozen=True)
+class Board:
+    """A development board.
+
+    Attributes:
+        devices: The parts that it is sold with, the default first.
+        clock: Its oscillator, in MHz, which is the decoder's clock.
+        constraints: Its file in constraints/.
+        suffix: That of its image.
+        loader: Its name for `openFPGALoader -b`.
+    """
+
+    title: str
+    devices: tuple[str, ...]
+    speed: int | None
+    clock: float
+    constraints: str
+    suffix: str
+    loader: str
+
+
+BOARDS = {
+    "ulx3s": Board("ULX3S", ("85k", "45k", "25k", "12k"), 6, 25, "ulx3s.lpf", "bit", "ulx3s"),
+    "icebreaker": Board(
+        "iCEBreaker", ("up5k",), None, 12, "icebreaker.pcf", "bin", "ice40_generic"
+    ),
+}
+
+
+class BoardTop(wiring.Component):
+    """A decoder that speaks `protocol` over a UART. It resets itself at power-up.
+
+    Args:
+        hardware: Resolved options.
+        clock: In MHz.
+
+    Attributes:
+        identity: What it answers to IDENTIFY.
+        latency: The cycles of the decoder behind the link.
+    """
+
+    def __init__(self, design: Design, hardware: Hardware, clock: float, baud: int) -> None:
+        self._divisor = baud_divisor(clock, baud)
+        self._core = word_core(design, hardware, 8)
+        self.latency = self._core.latency
+        self.identity = protocol.Identity(
+            protocol.VERSION,
+            hardware.output == "logicals",
+            design.graph.checks,
+            result_bits(design, hardware.output),
+            math.ceil(self.latency.worst / clock),
+            protocol.design_hash(design),
+        )
+        super().__init__({"clk": In(1), "rx": In(1), "tx": Out(1), "led": Out(1)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.domains.sync = sync = ClockDomain()
+        age = Signal(_POWER_UP_BITS + 1, reset_less=True)
+        m.d.comb += [sync.clk.eq(self.clk), sync.rst.eq(~age[-1])]
+        with m.If(sync.rst):
+            m.d.sync += age.eq(age + 1)
+
+        m.submodules.receiver = receiver = Receiver(self._divisor)
+        # Its output register holds one more than its memory.
+        m.submodules.queue = queue = SyncFIFOBuffered(width=8, depth=protocol.BUFFER_BYTES + 1)
+        m.submodules.responder = responder = Responder(self._core, self.identity)
+        m.submodules.transmitter = transmitter = Transmitter(self._divisor)
+        m.d.comb += [
+            receiver.rx.eq(self.rx),
+            queue.w_en.eq(receiver.valid),
+            queue.w_data.eq(receiver.data),
+            responder.rx_valid.eq(queue.r_rdy),
+            responder.rx_data.eq(queue.r_data),
+            queue.r_en.eq(responder.rx_ready),
+            transmitter.valid.eq(responder.tx_valid),
+            transmitter.data.eq(responder.tx_data),
+            responder.tx_ready.eq(transmitter.ready),
+            self.tx.eq(transmitter.tx),
+            self.led.eq(responder.activity),
+        ]
+        return m

@@ -1,0 +1,1 @@
+"""The host of a decoder that runs on a board."""
