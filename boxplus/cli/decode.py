@@ -20,7 +20,7 @@ _FORMATS = ["01", "b8", "hits", "dets"]
     "--out-format", type=click.Choice([*_FORMATS, "pauli"]), default="01", show_default=True
 )
 @click.option(
-    "--observables", is_flag=True, help="For an error model, write the observables it predicts."
+    "--observables", is_flag=True, help="Write the logical flips of each estimate instead."
 )
 @click.option("--details", metavar="FILE.csv", help="Also write `converged,iterations` by shot.")
 @decoder_options

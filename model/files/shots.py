@@ -220,13 +220,15 @@ def format_shots(bits: Bits, format: str = "01", prefix: str = "M") -> bytes:
 
 
 def estimate_writer(code: Code, format: str, observables: bool) -> Callable[[Bits], bytes]:
-    """How to write a batch of estimates, or else the observables that they flip.
+    """How to write a batch of estimates, or else their parities with `code.logicals`.
 
     The format may also be `pauli`, where any faulty syndrome bits follow the string and a space.
     """
     data = code.graph.bits
-    if observables and code.observables is None:
-        raise InputError(f"--observables needs an error model, and {code.name} is not one")
+    if observables and format == "pauli":
+        raise InputError("--observables writes bits: choose another --out-format than pauli")
+    if observables and not code.logicals.shape[0]:
+        raise InputError(f"--observables has nothing to write: {code.name} has k = 0")
     if format == "pauli" and (code.kind, code.q) != ("stabilizer", 2):
         raise InputError(f"--out-format pauli needs a qubit code, and {code.name} is not one")
 

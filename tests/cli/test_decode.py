@@ -61,6 +61,18 @@ def test_an_error_model_predicts_observables(tmp_path):
     assert result.stdout == "shot L1\nshot\n"
 
 
+def test_a_code_gives_the_logical_flips_of_its_estimates(tmp_path):
+    code, syndromes = boxplus.load_code("surface3"), "10000000\n00001000\n01100110\n"
+    estimates, flips = (
+        np.array([list(map(int, line)) for line in decode(*words, stdin=syndromes).stdout.split()])
+        for words in (["surface3"], ["surface3", "--observables"])
+    )
+    assert flips.any()
+    assert np.array_equal(flips, estimates @ code.logicals.toarray().T % 2)
+    (tmp_path / "bell.txt").write_text("XX\nZZ\n")
+    assert "k = 0" in decode(tmp_path / "bell.txt", "--observables").stderr
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -69,7 +81,7 @@ def test_an_error_model_predicts_observables(tmp_path):
         (["--in", "old", "--details", "old"], "also an input"),
         (["--in", "absent", "--out", "old"], "absent: cannot read"),
         (["--out", "old", "--details", "old"], "the same file"),
-        (["--out", "old", "--observables"], "needs an error model"),
+        (["--out", "old", "--observables", "--out-format", "pauli"], "writes bits"),
         (["--out", "old", "--q", "4", "--out-format", "pauli"], "needs a qubit code"),
     ],
 )
