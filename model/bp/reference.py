@@ -154,14 +154,14 @@ def trace(design: Design, syndrome: Bits) -> list[Iteration]:
     unit = arithmetic.step / arithmetic.refine(1)
 
     def watch(state: _Shots) -> None:
-        gammas = []
-        for variable, index in enumerate(design.kind_of):
-            kind = design.kinds[index]
-            gamma = beliefs(arithmetic, kind, state.sums[: len(kind.types), variable, 0])
-            gammas.append((gamma - gamma[0]) * unit)
+        gammas: dict[int, Array] = {}
+        for kind, variables in zip(design.kinds, design.members, strict=True):
+            gamma = beliefs(arithmetic, kind, state.sums[: len(kind.types), variables, 0])
+            gammas.update(zip(variables.tolist(), ((gamma - gamma[0]) * unit).T, strict=True))
         messages = state.to_variables[:, 0].copy(), state.to_checks[:, 0].copy()
+        ordered = [gammas[variable] for variable in range(design.graph.variables)]
         estimate = design.graph.to_bits(state.values.T)[0]
-        record.append(Iteration(int(state.leg[0]), *messages, gammas, estimate))
+        record.append(Iteration(int(state.leg[0]), *messages, ordered, estimate))
 
     decode(design, syndrome[None], watch)
     return record

@@ -18,9 +18,7 @@ POINTS = {
 
 
 def main(names):
-    print(
-        "| Code | Decoder | F, G, eps0, alpha, beta | Failures / shots | Against float | CPU s to tune |"
-    )
+    print("| Code | Decoder | F, G, eps0, alpha, beta | Failures / shots | Ratio | CPU s |")
     print("|---|---|---|---|---|---|")
     for name in names or POINTS:
         eps, settings = POINTS[name]

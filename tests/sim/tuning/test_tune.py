@@ -1,0 +1,86 @@
+import pytest
+from click.testing import CliRunner
+
+from boxplus import Config, Decoder, InputError, Noise, Sampler, load_code, sweep, tune
+from boxplus.cli import main
+from boxplus.model.files.config_file import read_config
+from boxplus.sim.sweep.workers import open_workers
+from boxplus.sim.tuning.race import Track
+
+HP129 = load_code("hp129")
+QUICK = {"max_iter": 3, "effort": 0.004}
+
+
+def test_the_winner_is_better_on_other_errors_and_is_stored(tmp_path):
+    result = tune(HP129, 0.006, bits=4, out=tmp_path / "best.toml", **QUICK)
+    assert Config(**read_config(tmp_path / "best.toml")) == result.config
+    assert (result.config.bits, result.config.max_iter) == (4, 3)
+    assert result.tuned.counts.shots == result.double.counts.shots
+    untuned = Config(bits=4, max_iter=3, eps0=0.006)
+    tuned, plain = sweep(HP129, [result.config, untuned], 0.006, max_shots=40_000)
+    assert tuned.high < plain.low
+    assert Decoder(HP129, result.config).design.arithmetic.scale % 16 == 0
+
+
+def test_given_options_stay_and_the_seed_alone_decides():
+    given = {"bits": 5, "alpha": 1.1, "eps0": 0.02, "guard_bits": 0}
+    one, two = (tune(HP129, 0.01, workers=count, **given, **QUICK) for count in (1, 2))
+    assert one == two
+    assert given.items() <= one.tuned.options.items()
+
+
+def test_finds_the_smallest_width_within_a_loss():
+    code, given = load_code("bb72"), {"alpha": 1.25, "beta": 0, "eps0": 0.05, "guard_bits": 0}
+    loose = tune(code, 0.06, max_loss=100, effort=0.004, **given)
+    tight = tune(code, 0.06, max_loss=1.2, effort=0.004, **given)
+    assert loose.config.bits == 3 < tight.config.bits
+    assert tight.loss < loose.loss
+
+
+def test_a_race_drops_the_bad_early_and_never_reuses_errors():
+    code, spent = load_code("gb126"), []
+    decoders = [Decoder(code, Config(max_iter=limit)) for limit in (*[1] * 8, 20, *[2] * 9)]
+    with open_workers(1) as pool:
+        track = Track(Sampler(code, Noise(0.05)), pool, spent.append)
+        first, same = track.run([decoders[8]] * 2, 1000)
+        assert first == same != track.run([decoders[8]], 1000)[0]
+        spent.clear()
+        assert track.race(decoders, first, 1e8)[0] is decoders[8]
+    assert len(spent) == 18 + 6 + 3
+
+
+def test_warns_when_failures_are_too_rare_to_tune_on():
+    with pytest.warns(UserWarning, match="too few to tell settings apart"):
+        tune(load_code("steane7"), 1e-5, bits=5, alpha=1, beta=0, eps0=0.1, effort=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"bits": 5, "max_loss": 1.1}, "max_loss chooses the width"),
+        ({"bitz": 5}, "bitz is not a decoder option"),
+        ({"eps": None}, "eps is needed"),
+        ({"eps": 0}, "eps must be a number above 0"),
+        ({"effort": 0}, "effort must"),
+    ],
+)
+def test_refuses(options, cause):
+    with pytest.raises(InputError, match=cause):
+        tune(HP129, **{"eps": 0.01} | options)
+
+
+def test_the_command_writes_a_config_that_others_take(tmp_path):
+    path = str(tmp_path / "my [best].toml")
+    words = "tune surface3 --eps 0.1 --bits 4 --relay --legs 3 --leg-iter 4 --effort 1e-3 --out"
+    done = CliRunner().invoke(main, [*words.split(), path])
+    assert done.exit_code == 0, done.output
+    assert [line.split()[0] for line in done.stdout.splitlines()[3:6]] == [
+        "tuned",
+        "untuned",
+        "float",
+    ]
+    assert "gamma_max" in done.stdout
+    decoded = CliRunner().invoke(
+        main, ["decode", "surface3", "--config", path], input="0" * 8 + "\n"
+    )
+    assert decoded.stdout == "0" * 18 + "\n"
