@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from boxplus.model.decoder import Decoder
     from boxplus.model.files.load import load_code
     from boxplus.model.noise import Noise
+    from boxplus.sim.paper.reproduce import reproduce
     from boxplus.sim.plot.figure import plot
     from boxplus.sim.rtl.simulate import simulate, simulate_files
     from boxplus.sim.rtl.vectors import write_vectors
@@ -40,6 +41,7 @@ _HOMES = {
     "load_code": "model.files.load",
     "plot": "sim.plot.figure",
     "read_points": "sim.sweep.points",
+    "reproduce": "sim.paper.reproduce",
     "simulate": "sim.rtl.simulate",
     "simulate_files": "sim.rtl.simulate",
     "sweep": "sim.sweep.run",
@@ -66,6 +68,7 @@ __all__ = [
     "load_code",
     "plot",
     "read_points",
+    "reproduce",
     "simulate",
     "simulate_files",
     "sweep",

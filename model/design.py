@@ -73,14 +73,15 @@ class Design:
     def edges_of_members(self, index: int) -> Indices:
         """(degree, variables): the edges of the variables of one kind."""
         places = np.arange(len(self.kinds[index].masks))[:, None]
-        return self.graph.variable_edges[self.graph.variable_start[self.members[index]] + places]
+        starts = self.graph.variable_start[self.members[index]]
+        return np.asarray(self.graph.variable_edges[starts + places])
 
     @cached_property
     def initial_messages(self) -> Array:
         """Each edge's lambda(Lambda): what its variable sends before it has heard anything."""
-        messages = np.zeros(self.graph.edges, self.arithmetic.dtype)
+        messages: Array = np.zeros(self.graph.edges, self.arithmetic.dtype)
         for index, kind in enumerate(self.kinds):
-            silence = np.zeros((len(kind.masks), 1), self.arithmetic.dtype)
+            silence: Array = np.zeros((len(kind.masks), 1), self.arithmetic.dtype)
             sent = variable_node(self.arithmetic, kind, silence).messages
             messages[self.edges_of_members(index)] = sent
         return messages

@@ -150,4 +150,4 @@ class Graph:
     def syndromes(self, errors: Bits) -> Bits:
         """The (shots, checks) syndromes of (shots, bits) errors."""
         # uint8 sums wrap at 256, which keeps their parity.
-        return np.ascontiguousarray((self.matrix @ errors.T).T & 1, np.uint8)
+        return np.ascontiguousarray(np.asarray(self.matrix @ errors.T).T & 1, np.uint8)

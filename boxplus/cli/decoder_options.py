@@ -121,7 +121,7 @@ def decoder_options(command: Command) -> Command:
             help="Decoder options from a file. The command line wins.",
         ),
     ]
-    return functools.reduce(lambda inner, option: option(inner), reversed(options), collect)  # type: ignore[arg-type]
+    return functools.reduce(lambda inner, option: option(inner), reversed(options), collect)
 
 
 bias_option = click.option(

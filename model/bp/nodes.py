@@ -54,10 +54,10 @@ def check_node(arithmetic: Arithmetic, messages: Array, syndrome: Array) -> Arra
     """The horizontal step: each edge's Delta, from the lambdas on all the other edges."""
     negative = messages < 0
     flipped = negative ^ np.logical_xor.reduce(negative, axis=0) ^ (syndrome != 0)
-    certain = np.full(messages.shape[1:], arithmetic.certain, arithmetic.dtype)
+    certain: Array = np.full(messages.shape[1:], arithmetic.certain, arithmetic.dtype)
     others = leave_one_out(arithmetic.box_plus, list(arithmetic.magnitude(messages)), certain)
     sizes = arithmetic.normalize(np.array(others, arithmetic.dtype).reshape(messages.shape))
-    return np.where(flipped, -sizes, sizes)
+    return np.asarray(np.where(flipped, -sizes, sizes))
 
 
 @dataclass(frozen=True)

@@ -156,7 +156,7 @@ def test_significand_truncates_the_prior_and_every_message():
     code = load_code("steane7")
     decoder = Decoder(code, Config(arithmetic="significand", bits=4, eps0=0.1, alpha=1.3))
     assert decoder.design.kinds[0].costs == (0, 3.25, 3.25, 3.25)  # ln 27 = 3.296
-    steps = decoder.trace(code.syndrome(errors_of_weight(code, 2)[7]))
+    steps = decoder.trace(np.eye(14, dtype=np.uint8)[0])
     fractions = np.frexp([(step.to_checks, step.to_variables) for step in steps])[0] * 16
     np.testing.assert_array_equal(fractions, fractions.round())
     assert (fractions % 2).any(axis=(0, 2)).all()

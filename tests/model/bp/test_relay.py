@@ -33,26 +33,29 @@ def test_each_iteration_mixes_the_last_belief_into_the_prior():
     assert not np.array_equal(steps[1].to_variables, steps[0].to_variables)
 
 
-def test_returns_the_first_of_the_lightest_solutions():
-    code = load_code("surface5")
-    syndromes = Sampler(code, Noise(0.15), seed=3).sample(0, 25).syndromes
-    decoder = Decoder(code, Config(bits=5, eps0=0.1, relay=True, solutions=3, legs=6, leg_iter=8))
-    result, later_won, tied = decoder.decode_detailed(syndromes), 0, 0
+@pytest.mark.parametrize(
+    ("name", "eps", "decided_by"), [("bb72", 0.09, "weight"), ("surface5", 0.15, "order")]
+)
+def test_returns_the_first_of_the_lightest_solutions(name, eps, decided_by):
+    code = load_code(name)
+    syndromes = Sampler(code, Noise(eps), seed=3).sample(0, 40).syndromes
+    decoder = Decoder(code, Config(bits=5, eps0=eps, relay=True, solutions=4, legs=8, leg_iter=8))
+    result, seen = decoder.decode_detailed(syndromes), set()
     for shot, syndrome in enumerate(syndromes):
         steps = decoder.trace(syndrome)
         found = [s.estimate for s in steps if (code.syndrome(s.estimate) == syndrome).all()]
-        weights = [np.count_nonzero(estimate[:25] | estimate[25:]) for estimate in found]
-        best = found[np.argmin(weights)] if found else steps[-1].estimate
-        np.testing.assert_array_equal(result.estimates[shot], best)
+        weights = [np.count_nonzero(each[: code.n] | each[code.n :]) for each in found]
+        lightest = [each for each, w in zip(found, weights, strict=True) if w == min(weights)]
+        expected = lightest[0] if found else steps[-1].estimate
+        np.testing.assert_array_equal(result.estimates[shot], expected)
         assert result.converged[shot] == bool(found)
         assert (result.iterations[shot], result.legs[shot]) == (len(steps), steps[-1].leg + 1)
-        assert len(found) == 3 or result.legs[shot] == 6
-        later_won += bool(found) and np.argmin(weights) > 0
-        tied += (
-            len({f.tobytes() for f, w in zip(found, weights, strict=True) if w == min(weights)}) > 1
-        )
-    assert later_won
-    assert tied
+        assert len(found) == 4 or result.legs[shot] == 8
+        if found and weights[0] > min(weights):
+            seen.add("weight")
+        if found and (lightest[0] != lightest[-1]).any():
+            seen.add("order")
+    assert decided_by in seen
 
 
 @pytest.mark.parametrize(
