@@ -24,8 +24,8 @@ Progress = Callable[[str], object]
 _WAVES_FILE = "dump.vcd"
 
 
-def _verilator(verilog: str, top: str, waves: bool, folder: Path) -> list[str]:
-    simulator = verilator.build(verilog, top, waves)
+def _verilator(verilog: str, top: str, waves: bool, cycles: int) -> list[str]:
+    simulator = verilator.build(verilog, top, waves, cycles)
     return [str(simulator), "+verilator+rand+reset+2", "+verilator+seed+1", *["--trace"] * waves]
 
 
@@ -41,8 +41,7 @@ def _icarus(verilog: str, top: str, waves: bool, folder: Path) -> list[str]:
     return [vvp, "-n", "-m", library, "simulator"]
 
 
-_SIMULATORS = {"verilator": _verilator, "icarus": _icarus}
-as_simulator = one_of(*_SIMULATORS)
+as_simulator = one_of("verilator", "icarus")
 
 
 def _environment(top: str, module: str) -> dict[str, str]:
@@ -75,6 +74,7 @@ def run_cocotb(
     *,
     simulator: str = "verilator",
     waves: AnyPath | None = None,
+    cycles: int = 0,
     progress: Progress | None = None,
 ) -> Any:
     """Build some Verilog, and run the cocotb tests of a Python module on it. Time counts in ns.
@@ -85,6 +85,7 @@ def run_cocotb(
     Args:
         job: Anything that JSON holds. The tests get it from `job.read_job`.
         waves: A VCD file to write, whether or not the tests pass.
+        cycles: About how many the tests will run. A long run gets an optimized build.
         progress: Called with a line of text as each step begins.
 
     Returns:
@@ -94,15 +95,17 @@ def run_cocotb(
         CheckError: A test failed, or none ran.
         InputError: A tool is missing, or the Verilog does not compile.
     """
-    launch = _SIMULATORS[as_simulator("simulator", simulator)]
+    as_simulator("simulator", simulator)
     env, tell = _environment(top, module), progress or (lambda text: None)
-    if simulator == "verilator":
-        env["COCOTB_TRUST_INERTIAL_WRITES"] = "1"
     with tempfile.TemporaryDirectory(prefix="boxplus-") as scratch:
         folder = Path(scratch)
         (folder / JOB_FILE).write_text(json.dumps(job))
         tell(f"Compiling {top} with {simulator}")
-        command = launch(verilog, top, waves is not None, folder)
+        if simulator == "verilator":
+            env["COCOTB_TRUST_INERTIAL_WRITES"] = "1"
+            command = _verilator(verilog, top, waves is not None, cycles)
+        else:
+            command = _icarus(verilog, top, waves is not None, folder)
         tell("Simulating")
         log = run_tool(command, folder, env)
         if waves is not None and (folder / _WAVES_FILE).exists():

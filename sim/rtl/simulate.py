@@ -119,13 +119,20 @@ def check(
     manifest, expected = rtl.manifest, vectors.expected
     _refuse_strangers(manifest.head, vectors.head)
     bench, job = bench_job(manifest, vectors)
+    latencies = np.array([shot[-1] for shot in job["shots"]], np.int64)
     report = run_cocotb(
-        rtl.verilog, manifest.name, bench, job, simulator=simulator, waves=waves, progress=progress
+        rtl.verilog,
+        manifest.name,
+        bench,
+        job,
+        cycles=int(latencies.sum()),
+        simulator=simulator,
+        waves=waves,
+        progress=progress,
     )
     if "mismatch" in report:
         kept = f"\nThe waveform is in {waves}" * (waves is not None)
         raise CheckError(f"the RTL differs from the model: {report['mismatch']}{kept}")
-    latencies = np.array([shot[-1] for shot in job["shots"]], np.int64)
     return Simulation(expected, latencies, report["cycles"], report["resets"])
 
 

@@ -17,7 +17,9 @@ from boxplus.sim.rtl.tools import cached, find_program, run_tool
 
 _OLDEST = (5, 36)
 _RUNTIME = ("verilated", "verilated_threads", "verilated_dpi", "verilated_vpi", "verilated_vcd_c")
-# Below this much C++, optimizing takes longer than it saves, and one job is the quickest.
+# For fewer cycles than this, optimizing takes longer than it saves.
+_LONG_RUN = 50_000
+# The least C++ that is worth a compiler job of its own.
 _SMALL_BYTES = 1_000_000
 # The most C++ for one compiler job, which bounds its memory.
 _JOB_BYTES = 4_000_000
@@ -71,13 +73,11 @@ def _share(files: list[Path], level: str) -> list[_Unit]:
     return [_Unit([file.name for file in files[job::jobs]], level) for job in range(jobs)]
 
 
-def _units(folder: Path) -> list[_Unit]:
+def _units(folder: Path, level: str) -> list[_Unit]:
     files = sorted(folder.glob("*.cpp"), key=lambda file: (-file.stat().st_size, file.name))
-    # The rest runs once, at the start.
-    hot = [file for file in files if not file.stem.endswith("__Slow")]
-    if sum(file.stat().st_size for file in hot) < _SMALL_BYTES:
-        return _share(files, "-O0")
-    return _share(hot, "-O1") + _share([file for file in files if file not in hot], "-O0")
+    # The slow files run once, at the start.
+    hot = [file for file in files if level != "-O0" and not file.stem.endswith("__Slow")]
+    return _share(hot, level) + _share([file for file in files if file not in hot], "-O0")
 
 
 def _compile(units: Sequence[_Unit], flags: Sequence[str], folder: Path) -> list[str]:
@@ -98,17 +98,22 @@ def _toolchain() -> list[object]:
     return [str(program), program.stat().st_size, compiler(), version]
 
 
-def _runtime() -> list[Path]:
+def _runtime(level: str) -> list[Path]:
     """The objects of Verilator's runtime, which every simulator shares."""
 
     def build(folder: Path) -> None:
-        _compile([_Unit([f"{name}.cpp" for name in _RUNTIME], "-O0")], [], folder)
+        _compile([_Unit([f"{name}.cpp" for name in _RUNTIME], level)], [], folder)
 
-    return sorted(cached("verilator-runtime", [_toolchain(), _RUNTIME], build).glob("*.o"))
+    return sorted(cached("verilator-runtime", [_toolchain(), _RUNTIME, level], build).glob("*.o"))
 
 
-def build(verilog: str, top: str, waves: bool) -> Path:
-    """The cocotb simulator of some Verilog, from the cache if that very text was built before."""
+def build(verilog: str, top: str, waves: bool, cycles: int) -> Path:
+    """The cocotb simulator of some Verilog, from the cache if that very text was built before.
+
+    Args:
+        cycles: About how long it will run, which decides whether it is worth optimizing.
+    """
+    level = "-O1" if cycles > _LONG_RUN else "-O0"
     cocotb = import_extra("cocotb_tools.config", "sim")
     main = cocotb.share_dir / "lib" / "verilator" / "verilator.cpp"
     options = ["--cc", "--vpi", "--prefix", "Vtop", "--timescale", "1ns/1ns", "--no-timing"]
@@ -126,12 +131,13 @@ def build(verilog: str, top: str, waves: bool) -> Path:
         (folder / "ports.vlt").write_text(public)
         verilate([*options, "ports.vlt", f"{top}.v"], folder)
         shutil.copyfile(main, work / "main.cpp")
-        objects = _compile(_units(work), ["-I.", f"-DVM_TRACE={int(waves)}"], work)
+        objects = _compile(_units(work, level), ["-I.", f"-DVM_TRACE={int(waves)}"], work)
         libraries = [f"-L{cocotb.libs_dir}", "-Xlinker", "-rpath", "-Xlinker", str(cocotb.libs_dir)]
-        link = [*compiler(), *objects, *map(str, _runtime()), *libraries, "-lcocotbvpi_verilator"]
+        objects += map(str, _runtime(level))
+        link = [*compiler(), *objects, *libraries, "-lcocotbvpi_verilator"]
         run_tool([*link, "-o", "../simulator"], work)
         shutil.rmtree(work)
         (folder / f"{top}.v").unlink()
 
-    key = [_toolchain(), str(main), main.read_text(), options, verilog]
+    key = [_toolchain(), str(main), main.read_text(), options, level, verilog]
     return cached("verilator", key, build_simulator) / "simulator"
