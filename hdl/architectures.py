@@ -8,11 +8,12 @@ from amaranth.lib import wiring
 
 from boxplus.hdl.folded.decoder import FoldedDecoder
 from boxplus.hdl.folded.schedule import default_parallelism
-from boxplus.hdl.folded.stream import StreamDecoder
+from boxplus.hdl.folded.stream import MAX_REGISTER_BITS, StreamDecoder
 from boxplus.hdl.interface import hardware_arithmetic
 from boxplus.hdl.options import Hardware
 from boxplus.hdl.parallel.decoder import ParallelDecoder
 from boxplus.model.design import Design
+from boxplus.model.errors import InputError
 
 
 def choose(design: Design, hardware: Hardware) -> Hardware:
@@ -28,7 +29,12 @@ def choose(design: Design, hardware: Hardware) -> Hardware:
 
 def wide_decoder(design: Design, hardware: Hardware) -> wiring.Component:
     """The decoder with the ports of `decoder_signature`, and a `latency`."""
-    parallelism = choose(design, hardware).parallelism
+    graph, parallelism = design.graph, choose(design, hardware).parallelism
+    if (width := max(graph.checks, graph.variables * int(graph.widths.max()))) > MAX_REGISTER_BITS:
+        raise InputError(
+            f"{design.code.name} would need a register of {width:,} bits, and the most is "
+            f"{MAX_REGISTER_BITS:,}. Use arch folded with bus axis, which needs none"
+        )
     return ParallelDecoder(design) if parallelism is None else FoldedDecoder(design, parallelism)
 
 

@@ -12,6 +12,7 @@ from amaranth.lib.wiring import In, Out
 
 from boxplus.hdl.folded.units.pipeline import block_memory, pack, read, unpack
 from boxplus.hdl.units.datapath import shape_of
+from boxplus.model.bp.nodes import Array
 from boxplus.model.graph import Indices
 
 # The cycles from a row's address to its signals: the ROM's own, and a register behind it.
@@ -30,7 +31,7 @@ class Program:
         self._columns: dict[bytes, Signal] = {}
         self._strobes: list[tuple[Signal, bytes]] = []
 
-    def field(self, width: int, *runs: tuple[int, Indices]) -> Value:
+    def field(self, width: int, *runs: tuple[int, Array]) -> Value:
         """Numbers of `width` bits side by side. At a time outside every run they are arbitrary.
 
         Args:
@@ -76,7 +77,7 @@ class Sequencer(wiring.Component):
 
     Ports:
         start, idle: A shot begins in a cycle in which both are high.
-        done, release: There is a result, until a cycle in which both are high.
+        done, taken: There is a result, until a cycle in which both are high.
         counter, live: The program's row, and whether that of the last cycle counts.
         verdict, matched: The strobe at which the test is complete, and its result.
         better: At a verdict, whether the decisions cost less than those last kept.
@@ -89,7 +90,7 @@ class Sequencer(wiring.Component):
     def __init__(self, length: int, legs: int, leg_iter: int, solutions: int) -> None:
         self._length, self._legs, self._leg_iter = length, legs, leg_iter
         self._solutions = solutions
-        inputs = ("start", "release", "verdict", "matched", "better")
+        inputs = ("start", "taken", "verdict", "matched", "better")
         outputs = ("done", "converged", "live", "fresh", "forget", "next_leg", "keep")
         super().__init__(
             dict.fromkeys(inputs, In(1))
@@ -130,7 +131,7 @@ class Sequencer(wiring.Component):
         ]
         stopped, wraps = Signal(), self.counter == self._length - 1
         m.d.sync += [
-            self.idle.eq(self.idle & ~self.start | self.done & self.release),
+            self.idle.eq(self.idle & ~self.start | self.done & self.taken),
             running.eq(self.idle & self.start | running & ~finished),
             self.live.eq(running & ~ended),
             self.counter.eq(self.counter + 1),
@@ -141,7 +142,7 @@ class Sequencer(wiring.Component):
             self.converged.eq((self.converged | solved) & ~self.idle),
             # A cycle for the last `keep` to take effect.
             stopped.eq(finished),
-            self.done.eq(stopped | self.done & ~self.release),
+            self.done.eq(stopped | self.done & ~self.taken),
         ]
         with m.If(~running | ended | wraps):
             m.d.sync += self.counter.eq(0)

@@ -56,7 +56,7 @@ class Core(wiring.Component):
     at the program's counter, and the program holds the addresses at which to read that back.
 
     Ports:
-        start, idle, done, release, converged, iterations, keep: As the `Sequencer`'s. With one
+        start, idle, done, taken, converged, iterations, keep: As the `Sequencer`'s. With one
             solution the last decisions are the result, and `keep` can be ignored.
         fetch, syndrome: From the cycle after `fetch`, `syndrome` must hold the bits of the next
             group of checks, padded with zeros. Each check pass fetches every group, in order.
@@ -83,7 +83,7 @@ class Core(wiring.Component):
 
         outputs = ("idle", "done", "converged", "keep", "fetch", "decided")
         super().__init__(
-            {"start": In(1), "release": In(1), "syndrome": In(checks.units)}
+            {"start": In(1), "taken": In(1), "syndrome": In(checks.units)}
             | dict.fromkeys(outputs, Out(1))
             | {
                 "iterations": Out(shape_of(0, design.max_iterations)),
@@ -120,7 +120,7 @@ class Core(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, design, plan = Module(), self._design, self.schedule
         program = Program(m, self._length)
-        outward = ("start", "idle", "done", "release", "converged", "iterations", "keep")
+        outward = ("start", "idle", "done", "taken", "converged", "iterations", "keep")
         limits = (self._length, design.legs, design.leg_iter, design.solutions)
         control = place(
             *(m, platform, "sequencer", Sequencer, *limits),
@@ -185,8 +185,9 @@ class Core(wiring.Component):
         arithmetic, checks, times = self._arithmetic, self.schedule.checks, self._check_times
         edges = self.schedule.check_edges[:, : checks.units * checks.width]
         initial = np.append(self._design.initial_messages, arithmetic.limit)[edges]
-        stand_ins = (times["incoming"] - 1, sign_magnitude(arithmetic, initial))
-        stand_ins = split(program.field(arithmetic.bits, stand_ins), edges.shape[1])
+        # A leg starts from the priors, and a lane with no edge carries the identity of box-plus.
+        run = (times["incoming"] - 1, sign_magnitude(arithmetic, initial))
+        stand_ins = split(program.field(arithmetic.bits, run), edges.shape[1])
         empty = program.field(1, (times["incoming"] - 1, edges < 0))
         incoming = [
             register(m, f"to_check_{i}", len(lane), Mux(control["fresh"] | empty[i], given, lane))

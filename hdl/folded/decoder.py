@@ -60,7 +60,7 @@ class FoldedDecoder(wiring.Component):
         m.d.comb += [
             core.start.eq(self.in_valid),
             core.syndrome.eq(syndrome[-checks.units :]),
-            core.release.eq(self.out_ready),
+            core.taken.eq(self.out_ready),
             self.in_ready.eq(core.idle & ~ResetSignal(allow_reset_less=True)),
             self.out_valid.eq(core.done),
             self.out_estimate.eq(estimate),

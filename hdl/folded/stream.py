@@ -11,33 +11,23 @@ import numpy as np
 from amaranth.hdl import Cat, Const, Module, Mux, ResetSignal, Signal, Value
 from amaranth.lib import wiring
 
-from boxplus.hdl.bus.words import word_signature
+from boxplus.hdl.bus.words import count_words, word_counter, word_signature
 from boxplus.hdl.folded.core import Core
 from boxplus.hdl.folded.decoder import decision_places
 from boxplus.hdl.folded.gearbox import Gearbox
 from boxplus.hdl.folded.units.pipeline import block_memory, pack, read, split, write
 from boxplus.hdl.parallel.stages import register
-from boxplus.hdl.units.datapath import shape_of
 from boxplus.model.design import Design
 from boxplus.model.errors import InputError
 from boxplus.model.graph import offsets
 
+# Verilog promises vectors of 65,536 bits, and Amaranth writes no wider ones. Some is for padding.
+MAX_REGISTER_BITS = 60_000
 # A piece of the estimate passes the ROM, the RAM and a register on its way to the gearbox.
 _READOUT_CYCLES = 3
 
 # From a group's number and an enable, to that group's decisions one cycle later.
 Reader = Callable[[Value, Any], Value]
-
-
-def _counter(m: Module, name: str, count: int, step: Any) -> tuple[Signal, Value]:
-    """A counter that goes round `count` values, and whether it is at the last."""
-    counter = Signal(shape_of(0, count - 1), name=name)
-    last = counter == count - 1
-    with m.If(step & last):
-        m.d.sync += counter.eq(0)
-    with m.Elif(step):
-        m.d.sync += counter.eq(counter + 1)
-    return counter, last
 
 
 class StreamDecoder(wiring.Component):
@@ -55,9 +45,15 @@ class StreamDecoder(wiring.Component):
         self, design: Design, parallelism: int, width: int, logicals: bool = False
     ) -> None:
         self._design, self._logicals = design, logicals
-        if logicals and not design.code.logicals.shape[0]:
-            raise InputError(f"{design.code.name} has no logical operator, so no flips to send")
         self._core = core = Core(design, parallelism)
+        if (
+            logicals
+            and (count := design.code.logicals.shape[0]) * len(core.decisions) > MAX_REGISTER_BITS
+        ):
+            raise InputError(
+                f"{count:,} logical flips are too many to add up at parallelism {parallelism}. "
+                "Use a lower one, or output estimate"
+            )
         checks, variables = core.schedule.checks, core.schedule.variables
         self._sizes = np.diff(np.r_[0 : design.graph.checks : width, design.graph.checks]).tolist()
         # The estimate is read in pieces: runs of its bits that one group decides.
@@ -81,7 +77,7 @@ class StreamDecoder(wiring.Component):
         asking, finished = Signal(), Signal()
         m.d.comb += [
             asking.eq(core.done & ~finished),
-            core.release.eq(self.out_valid & self.out_ready & self.out_last),
+            core.taken.eq(self.out_valid & self.out_ready & self.out_last),
             self.out_converged.eq(core.converged),
             self.out_iterations.eq(core.iterations),
         ]
@@ -93,8 +89,8 @@ class StreamDecoder(wiring.Component):
         """Cut the syndrome's words into groups, store them, and start the core."""
         core, sizes, checks = self._core, self._sizes, self._core.schedule.checks
         m.submodules.unpacker = box = Gearbox(sizes, checks.units)
-        _, last = _counter(m, "in_word", len(sizes), self.in_valid & self.in_ready)
-        group, _ = _counter(m, "check_group", checks.groups, box.out_valid | core.fetch)
+        _, last = word_counter(m, "in_word", len(sizes), self.in_valid & self.in_ready)
+        group, _ = word_counter(m, "check_group", checks.groups, box.out_valid | core.fetch)
         memory = block_memory(m, "syndrome", checks.units, checks.groups)
         write(m, memory, group, box.out_data, box.out_valid)
         m.d.comb += [
@@ -111,14 +107,15 @@ class StreamDecoder(wiring.Component):
     def _store(self, m: Module) -> Reader:
         """Keep the decisions. With several solutions the best so far has a page of its own."""
         core = self._core
-        group, _ = _counter(m, "variable_group", core.schedule.variables.groups, core.decided)
-        page = Signal(int(self._design.solutions > 1))
-        if len(page):
+        group, _ = word_counter(m, "variable_group", core.schedule.variables.groups, core.decided)
+        page = Cat()
+        if self._design.solutions > 1:
+            page = Signal(name="page")
             m.d.sync += page.eq(page ^ core.keep)
         depth = core.schedule.variables.groups << len(page)
         memory = block_memory(m, "decisions", len(core.decisions), depth)
         write(m, memory, Cat(page, group), core.decisions, core.decided)
-        return lambda group, enable: read(m, memory, Cat(~page, group), enable)
+        return lambda group, enable: read(m, memory, Cat(*(~bit for bit in page), group), enable)
 
     def _send_estimate(self, m: Module, decisions: Reader, asking: Value) -> Value:
         """Send the estimate, and return whether its last piece is being asked for."""
@@ -126,7 +123,7 @@ class StreamDecoder(wiring.Component):
         patterns = {bits: n for n, bits in enumerate(dict.fromkeys(bits for _, bits in pieces))}
         m.submodules.packer = box = Gearbox([len(bits) for _, bits in pieces], len(self.out_data))
         moving, low = box.in_ready, (len(patterns) - 1).bit_length()
-        piece, last = _counter(m, "piece", len(pieces), asking & moving)
+        piece, last = word_counter(m, "piece", len(pieces), asking & moving)
         rows = [group << low | patterns[bits] for group, bits in pieces]
         rom = block_memory(m, "pieces", max(*rows, 1).bit_length(), len(rows), rows)
         row = read(m, rom, piece, moving)
@@ -157,7 +154,7 @@ class StreamDecoder(wiring.Component):
         masks = np.zeros((groups, count, len(core.decisions)), np.uint8)
         rows, bits = np.divmod(decision_places(self._design.graph), len(core.decisions))
         masks[rows[logicals.col], logicals.row, bits[logicals.col]] = 1
-        group, last = _counter(m, "read_group", groups, asking)
+        group, last = word_counter(m, "read_group", groups, asking)
         rom = block_memory(m, "logicals", masks[0].size, groups, pack(masks.reshape(groups, -1)))
         word, flips = decisions(group, 1), Signal(count)
         valid, ending = Signal(), Signal()
@@ -168,6 +165,6 @@ class StreamDecoder(wiring.Component):
         taken = self.out_valid & self.out_ready
         with m.If(taken):
             m.d.sync += [flips.eq(flips[width:]), self.out_valid.eq(~self.out_last)]
-        _, final = _counter(m, "out_word", -(-count // width), taken)
+        _, final = word_counter(m, "out_word", count_words(count, width), taken)
         m.d.comb += [self.out_data.eq(flips), self.out_last.eq(final)]
         return asking & last

@@ -21,6 +21,7 @@ from boxplus.hdl.units.datapath import TABLE_LIMIT, Word
 from boxplus.model.bp import nodes
 from boxplus.model.bp.fixed import FixedPoint
 from boxplus.model.bp.nodes import VariableKind, reduce_tree
+from boxplus.model.graph import Indices
 
 # The most entries that the priors' tables of one type may have together: about one block RAM.
 _TABLE_ENTRIES = 2048
@@ -205,7 +206,7 @@ def _coarsen(kinds: Kinds, fine: Timed) -> Timed:
 def _general_form(kinds: Kinds, sums: Sequence[Timed]) -> Lambdas:
     """The paper's form, on all 2^b beliefs."""
     line, zero = kinds.line, Timed.constant(0)
-    values = np.arange(len(kinds.kinds[0].costs))
+    values = range(len(kinds.kinds[0].costs))
     widest = max(kinds.kinds, key=lambda kind: len(kind.types))
 
     @functools.cache
@@ -226,13 +227,20 @@ def _general_form(kinds: Kinds, sums: Sequence[Timed]) -> Lambdas:
         line.subtract(prior, total.wired(lambda word: word << kinds.arithmetic.fine_bits))
         for prior, total in zip(priors, evidence, strict=True)
     ]
+
+    def leaf(index: Timed, by_mask: Indices) -> Timed:
+        """A tree's input. However many masks there are, it is one of b + 1 scores at most."""
+        options, choices = np.unique(by_mask, return_inverse=True)
+        (choice,) = line.constants(index, choices[:, None])
+        return line.pick(choice, [scores[value] for value in options])
+
     combine = functools.cache(functools.partial(_jacobian_log, kinds))
     lambdas = []
     for type_ in range(len(sums)):
-        masks, index = kinds.classes(functools.partial(flips, type_=type_), scores[-1])
+        masks, index = kinds.classes(functools.partial(flips, type_=type_), sums[type_])
         # For each mask, the values that it does not flip, and then those that it does.
         orders = np.argsort(masks, axis=1, kind="stable")
-        leaves = [line.pick(index, [scores[value] for value in column]) for column in orders.T]
+        leaves = [leaf(index, column) for column in orders.T]
         even, odd = leaves[: len(leaves) // 2], leaves[len(leaves) // 2 :]
         fine = line.subtract(reduce_tree(combine, even), reduce_tree(combine, odd))
         lambdas.append(_coarsen(kinds, fine))
@@ -242,7 +250,7 @@ def _general_form(kinds: Kinds, sums: Sequence[Timed]) -> Lambdas:
         return tuple(line.choose(stays, a, b) for a, b in zip(first, second, strict=True))
 
     # A tie goes to the earlier value, and no error comes last.
-    entrants = [(scores[value], Timed.constant(value)) for value in np.roll(values, -1)]
+    entrants = [(scores[value], Timed.constant(value)) for value in [*values[1:], 0]]
     return lambdas, reduce_tree(likelier, entrants)[1]
 
 

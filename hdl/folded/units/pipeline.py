@@ -12,7 +12,7 @@ from amaranth.hdl import Fragment, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
 from boxplus.hdl.units.datapath import Datapath, Word, shape_of
-from boxplus.model.bp.nodes import pair_up, reduce_tree
+from boxplus.model.bp.nodes import Array, pair_up, reduce_tree
 from boxplus.model.graph import Indices
 
 # Rough delays with routing, in nanoseconds on ECP5. They only decide where registers go.
@@ -41,13 +41,13 @@ def write(m: Module, memory: Memory, address: Value, data: Value, enable: Any = 
     m.d.comb += [port.addr.eq(address), port.data.eq(data), port.en.eq(enable)]
 
 
-def pack(bits: Indices) -> list[int]:
+def pack(bits: Array) -> list[int]:
     """Each row of a matrix of bits as a number, with its first column lowest."""
     rows = np.packbits(bits.astype(np.uint8), axis=1, bitorder="little")
     return [int.from_bytes(row.tobytes(), "little") for row in rows]
 
 
-def unpack(numbers: Indices, width: int) -> Indices:
+def unpack(numbers: Array, width: int) -> Indices:
     """(rows, columns) numbers as (rows, columns * width) bits, in two's complement."""
     return np.asarray(numbers[..., None] >> np.arange(width) & 1).reshape(len(numbers), -1)
 
