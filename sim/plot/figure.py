@@ -139,7 +139,8 @@ def draw_curve(
     label, style = _literal(label), _LINE | style
     for point in (p for p in points if p.metadata.get(x) is None):
         text = label if point.rate else f"{label} (upper bound)"
-        line = axes.axhline(point.rate or point.high, label=text, **style | {"marker": ""})
+        line = axes.axhline(point.rate or point.high, label=text, **style)
+        line.set_marker("")
         if point.rate:
             axes.axhspan(point.low, point.high, color=line.get_color(), alpha=0.12, linewidth=0)
     # A logarithmic axis has no place for eps 0.
@@ -188,6 +189,7 @@ def finish(axes: Axes, title: str) -> None:
         axes.plot([], [], "v", color="0.3", fillstyle="none", label="no failure: upper bound")
     left, right = axes.dataLim.intervalx
     if axes.get_xscale() == "log" and 0 < right < left * 1.001:
+        axes.set_autoscalex_on(False)
         axes.set_xlim(left / 1.3, right * 1.3)
     measured = [
         value

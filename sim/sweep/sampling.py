@@ -26,7 +26,6 @@ as_seed = integer(0, 2**53 - 1)
 _LISTED = 2**32
 # The largest double below 1: a certain error would take infinitely many hits.
 _NEARLY_CERTAIN = 1 - 2.0**-53
-_BATCH_BYTES = 2**23
 
 
 class Decodes(Protocol):
@@ -69,7 +68,7 @@ class Sampler:
         self._shape = graph.variables, graph.bits, graph.checks
         self._layout = _layout(graph)
         self._weight = weight
-        self.batch = min(max(_BATCH_BYTES // (graph.bits + graph.checks), 64), 2**15)
+        self.batch = _batch(graph.bits + graph.checks)
         self.population: int | None = None
 
         if weight is None:
@@ -149,6 +148,13 @@ class Sampler:
                 raise InputError(f"expected ({len(failed)}, {bits}) bits, not {array.shape}")
         loops.judge(*self._judged, np.zeros(self._judged_rows, np.uint8), errors, estimates, failed)
         return failed
+
+
+def _batch(shot_bytes: int) -> int:
+    # Past a few megabytes the allocator hands out fresh pages each time, which is slow. But the
+    # kernel needs a few thousand shots to keep its lanes full, as far as memory allows.
+    enough = min(2**26 // shot_bytes, 2048)
+    return min(max(2**22 // shot_bytes, enough, 16), 2**15)
 
 
 def _key(seed: int, stream: str) -> np.uint64:
