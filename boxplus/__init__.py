@@ -12,12 +12,15 @@ from boxplus.model.version import __version__
 
 if TYPE_CHECKING:
     from boxplus.hdl.export import write_verilog
+    from boxplus.hdl.fpga.bitstream import write_bitstream
+    from boxplus.hdl.fpga.flow import Flow, synthesize
     from boxplus.hdl.options import Hardware
     from boxplus.model.bp.reference import Decoded
     from boxplus.model.codes.code import Code
     from boxplus.model.decoder import Decoder
     from boxplus.model.files.load import load_code
     from boxplus.model.noise import Noise
+    from boxplus.sim.board.link import BoardDecoder
     from boxplus.sim.paper.reproduce import reproduce
     from boxplus.sim.plot.figure import plot
     from boxplus.sim.rtl.simulate import simulate, simulate_files
@@ -29,10 +32,12 @@ if TYPE_CHECKING:
     from boxplus.sim.tuning.tune import tune
 
 _HOMES = {
+    "BoardDecoder": "sim.board.link",
     "Code": "model.codes.code",
     "Counts": "sim.sweep.counts",
     "Decoded": "model.bp.reference",
     "Decoder": "model.decoder",
+    "Flow": "hdl.fpga.flow",
     "Hardware": "hdl.options",
     "NamedDecoder": "sim.sweep.run",
     "Noise": "model.noise",
@@ -45,12 +50,15 @@ _HOMES = {
     "simulate": "sim.rtl.simulate",
     "simulate_files": "sim.rtl.simulate",
     "sweep": "sim.sweep.run",
+    "synthesize": "hdl.fpga.flow",
     "tune": "sim.tuning.tune",
+    "write_bitstream": "hdl.fpga.bitstream",
     "write_vectors": "sim.rtl.vectors",
     "write_verilog": "hdl.export",
 }
 
 __all__ = [
+    "BoardDecoder",
     "CheckError",
     "Code",
     "Config",
@@ -58,6 +66,7 @@ __all__ = [
     "Counts",
     "Decoded",
     "Decoder",
+    "Flow",
     "Hardware",
     "InputError",
     "NamedDecoder",
@@ -72,7 +81,9 @@ __all__ = [
     "simulate",
     "simulate_files",
     "sweep",
+    "synthesize",
     "tune",
+    "write_bitstream",
     "write_vectors",
     "write_verilog",
 ]
