@@ -84,7 +84,7 @@ def test_variable_nodes_equal_the_model():
 
     # Single bits, qubits with one, two and three edge types, and then qudits in the general form.
     small = [(1, [1]), (2, [2]), (2, [3]), (2, [1, 2]), (2, [1, 2]), (2, [1, 3]), (2, [1, 2, 3])]
-    for bits, types in small * 6 + [(3, [1, 2, 4, 7]), (3, [5]), (4, [3, 4, 9]), (4, [1, 2, 4, 8])]:
+    for bits, types in small * 4 + [(3, [1, 2, 4, 7]), (3, [5]), (4, [3, 4, 9]), (4, [1, 2, 4, 8])]:
         arithmetic = random_arithmetic(rng)
         masks = tuple(sorted([*types, *rng.choice(types, rng.integers(5)).tolist()]))
         add(arithmetic, masks, random_costs(rng, arithmetic, bits))

@@ -1,0 +1,77 @@
+"""LUTs of the parallel decoder, from Yosys's `synth_xilinx -family xcup`.
+
+    python -m tests.benchmarks.area [decoders|nodes]
+
+`decoders` puts bb144's area beside its error rate, and exits with 1 if a target is missed.
+`nodes` gives one node's area for q = 2, 4 and 8, the factored form beside the general one.
+"""
+
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import boxplus
+from boxplus.hdl.fpga.devices import TARGETS
+from boxplus.hdl.fpga.flow import Flow
+from boxplus.hdl.fpga.yosys import map_cells
+from boxplus.hdl.library import to_verilog
+from boxplus.hdl.units.check_node import CheckNode
+from boxplus.hdl.units.variable_node import VariableNode
+from boxplus.model.design import resolve
+from boxplus.sim.tradeoff import measure
+
+EPS = 0.05
+SHOTS = 500_000
+DECODERS = [
+    ({"bits": 4}, 25_000),
+    ({"bits": 5}, 55_000),
+    ({"bits": 5, "relay": True}, 75_000),
+    ({"bits": 5, "relay": True, "solutions": 3}, 75_000),
+]
+
+
+def decoders():
+    code, met = boxplus.load_code("bb144"), True
+    for options, target in DECODERS:
+        config = boxplus.Config(alpha=1.25, eps0=EPS, **options)
+        (measured,) = measure(code, config, Flow("xcup"), noise=boxplus.Noise(EPS), shots=SHOTS)
+        area, counts = measured.synthesis.area, measured.counts
+        low, high = counts.interval()
+        print(f"{options}: {area}, target {target:,} LUTs")
+        print(
+            f"  {counts.errors} / {counts.shots} = {counts.rate:.2e} ({low:.2e} to {high:.2e}), "
+            f"{measured.mean_cycles:.1f} cycles on average, "
+            f"{measured.synthesis.manifest.latency.worst} at most",
+            flush=True,
+        )
+        met &= area.luts <= target and not area.dsps
+    return 0 if met else 1
+
+
+def luts(unit):
+    with tempfile.TemporaryDirectory() as folder:
+        cells = map_cells(to_verilog(unit, "node"), "node", "xcup", Path(folder))
+    return TARGETS["xcup"].count(cells).luts
+
+
+def nodes():
+    for q in (2, 4, 8):
+        code = boxplus.load_code("bb144", q=q)
+        design = resolve(code, boxplus.Config(bits=5, frac_bits=1, alpha=1.25, eps0=EPS))
+        arithmetic, (kind,) = design.arithmetic, design.kinds
+        if q == 2:
+            print(f"check node of degree 6: {luts(CheckNode(arithmetic, 6))} LUTs")
+        forms = {"factored": kind, "general": replace(kind, excess=None)}
+        if q == 2:
+            # Two edge types always factor. A third one calls for the general form.
+            forms["general"] = replace(kind, masks=(1, 1, 2, 2, 3, 3))
+        for form, each in forms.items():
+            size = luts(VariableNode(arithmetic, each))
+            print(f"q = {q}, degree {len(each.masks)}, {form}: {size} LUTs", flush=True)
+    return 0
+
+
+if __name__ == "__main__":
+    parts = {"decoders": decoders, "nodes": nodes}
+    sys.exit(max(parts[name]() for name in sys.argv[1:] or parts))
