@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 # The paper gives no value of alpha. These are ours, by q.
@@ -52,11 +52,11 @@ class Series:
 
 @dataclass(frozen=True)
 class RateFigure:
-    """Logical error rates against `x`, with bounded-distance curves as (N, t, shares)."""
+    """Logical error rates against `eps` or `bits`, with bounded-distance curves (N, t, shares)."""
 
     title: str
     series: Sequence[Series]
-    bdd: Sequence[tuple[int, int, Sequence[float]]] = field(default_factory=list)
+    bdd: Sequence[tuple[int, int, Sequence[float]]] = ()
     x: str = "eps"
 
 
@@ -122,18 +122,17 @@ def _hp129() -> RateFigure:
 
 
 def _hp129_bits() -> RateFigure:
-    fixed = _fixed(Line("LLR, beta 0.5", _HP_OFFSET))
     logarithmic = [
-        *(Line("LLR, beta 0.5, k-bit float", _truncated(k), _style(1)) for k in range(3, 13)),
-        *(replace(fixed, options=fixed.options | {"bits": k}) for k in range(5, 13)),
+        *(Line("LLR, beta 0.5", _truncated(k), _style(1)) for k in range(3, 13)),
+        _fixed(Line("LLR, beta 0.5", _HP_OFFSET)),
     ]
     linear = [
-        _linear(f"linear, e^beta {offset}, k-bit float", offset, k, style)
+        _linear(f"linear, e^beta {offset}", offset, k, style)
         for offset, style in ((2, _style(4, "s", dashed=True)), (1.6, _style(9, "D", dashed=True)))
         for k in range(3, 13)
     ]
     return RateFigure(
-        "[[129,28,3]] hypergraph product, eps 0.0001, eps0 0.02, T 3",
+        "[[129,28,3]] at eps 0.0001, eps0 0.02, T 3",
         [_hp129_series([1e-4], logarithmic), _hp129_series([1e-4], linear)],
         [(129, 2, (0.9873,))],
         x="bits",
@@ -144,16 +143,16 @@ def _bicycles() -> RateFigure:
     gb, random = {"max_iter": 32}, {"max_iter": 12}
     alpha = {"alpha": _ALPHA[2]}
     normalized = Line("gb126, alpha 1.25", gb | alpha, _style(0))
-    offset = Line("bicycle256, beta 2.75", random | _OFFSET, _style(3, "s"))
+    offset = Line("bicycle256, beta 2.75, eps0 0.005", random | _OFFSET, _style(3, "s"))
     gb_lines = [Line("gb126, plain", gb, _style(0, dashed=True)), normalized]
     random_lines = [Line("bicycle256, plain", random, _style(3, "s", dashed=True)), offset]
     gb_others = [
         Line("gb126, plain, serial", gb | {"schedule": "serial"}),
-        Line("gb126, beta 2.75", gb | _OFFSET),
+        Line("gb126, beta 2.75, eps0 0.005", gb | _OFFSET),
     ]
     rates = (0.005, 0.01, 0.015, 0.02, 0.03, 0.04, 0.06, 0.08)
     return RateFigure(
-        "[[126,28,8]] generalized bicycle, T 32, and [[256,32]] bicycle, T 12",
+        "Bicycle codes: [[126,28,8]], T 32, and [[256,32]], T 12",
         [
             *_with_fixed(Series("gb126", 2, rates, gb_lines, 300_000), normalized),
             *_with_fixed(Series("bicycle256", 2, rates, random_lines, 60_000), offset, "+"),
@@ -190,9 +189,11 @@ def _steane(q: int, title: str, bdd: Sequence[tuple[int, int, Sequence[float]]])
     limit, flat = {"max_iter": 10}, {"max_iter": 10, "eps0": 0.24}
 
     def both(label: str, options: dict[str, Any], color: int) -> list[Line]:
+        # Curves coincide here, so the open markers differ in size.
+        hollow = _style(color, "s", dashed=True) | {"markersize": 13 - 3 * color}
         return [
             Line(f"Algorithm 1, {label}", options, _style(color)),
-            Line(f"Algorithm 2, {label}", options, _style(color, "s", dashed=True), "cbp"),
+            Line(f"Algorithm 2, {label}", options, hollow, "cbp"),
         ]
 
     # At q = 2 this covers all 4^7 errors, so the rates are exact.
@@ -211,7 +212,7 @@ def _steane(q: int, title: str, bdd: Sequence[tuple[int, int, Sequence[float]]])
 
 
 _NORMALIZED = Line("alpha 1.5", {"alpha": _ALPHA[4]})
-_OFFSET_LINE = Line("beta 2.75", _OFFSET)
+_OFFSET_LINE = Line("beta 2.75, eps0 0.005", _OFFSET)
 
 RATE_FIGURES = {
     "hp129": _hp129(),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -113,13 +114,21 @@ def draw(figure: RateFigure, measured: Sequence[Measured]) -> Figure:
     picture, axes = drawing.new_figure(figure.x)
     drawn = [each for each in measured if each.line.style is not None]
     for label, style in {line.label: line.style or {} for line, _ in drawn}.items():
-        points = [point for line, point in drawn if line.label == label]
+        points = [_on_k_axis(point) for line, point in drawn if line.label == label]
         drawing.draw_curve(axes, points, label, x=figure.x, **style)
     rates = sorted({point.eps for _, point in drawn if point.eps})
     for n, t, shares in figure.bdd:
         drawing.draw_bounded_distance(axes, n, t, rates, shares, x=figure.x)
+    if figure.x == "bits":
+        axes.set_xlabel("Sign and significand, k (bits)")
     drawing.finish(axes, figure.title)
     return picture
+
+
+def _on_k_axis(point: Point) -> Point:
+    """A fixed-point word's width is no k, so against k it is a level line."""
+    fixed = point.metadata.get("arithmetic") == "fixed"
+    return replace(point, metadata=point.metadata | {"bits": None}) if fixed else point
 
 
 def table(measured: Sequence[Measured]) -> tuple[list[str], list[list[str]]]:
