@@ -50,6 +50,8 @@ def as_module_name(option: str, value: Any) -> str:
         raise InputError(f"{option} must not be {value!r}, which is a Verilog keyword")
     if _PORTS.fullmatch(value):
         raise InputError(f"{option} must not be {value!r}, which is a port of the decoder")
+    if value in ("TOP", "std"):
+        raise InputError(f"{option} must not be {value!r}, which Verilator keeps for itself")
     if value in ("testbench", "boxplus_testbench"):
         raise InputError(f"{option} must not be {value!r}, which the golden vectors' testbench has")
     return value
