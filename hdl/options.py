@@ -57,7 +57,7 @@ class Hardware:
         integer(1, MAX_PARALLELISM),
         "N",
         "The most messages that a folded decoder moves in a cycle. "
-        "[default: up to 24, from the degrees]",
+        "[default: 13 to 32, from the degrees]",
     )
     bus: str = _option(
         "ports",

@@ -1,12 +1,19 @@
 import contextlib
+import functools
 import sys
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import click
 
 from boxplus.cli.code_options import Source, code_options
 from boxplus.cli.decoder_options import Settings, decoder_options
+from boxplus.cli.hardware_options import baud_option
+from boxplus.hdl.options import DEFAULT_BAUD, as_baud
+from boxplus.model.errors import InputError
+
+if TYPE_CHECKING:
+    from boxplus.sim.board.link import BoardDecoder
 
 _FORMATS = ["01", "b8", "hits", "dets"]
 
@@ -23,6 +30,8 @@ _FORMATS = ["01", "b8", "hits", "dets"]
     "--observables", is_flag=True, help="Write the logical flips of each estimate instead."
 )
 @click.option("--details", metavar="FILE.csv", help="Also write `converged,iterations` by shot.")
+@click.option("--port", metavar="DEVICE", help="Decode on the board at this serial port.")
+@baud_option
 @decoder_options
 def decode(
     source: Source,
@@ -33,27 +42,43 @@ def decode(
     out_format: str,
     observables: bool,
     details: str | None,
+    port: str | None,
+    baud: str | None,
 ) -> None:
     """Turn syndromes into estimates.
 
     A syndrome has one bit for each check. An estimate on n qubits is 2n bits, the X part and then
-    the Z part. Shots are decoded as they arrive, so this works in a pipe.
+    the Z part. Shots are decoded as they arrive, so this works in a pipe. With --port, give the
+    code and the decoder options that `boxplus bitstream` had.
     """
     from boxplus.model.decoder import Decoder
     from boxplus.model.files.output import open_whole, refuse_overwrite
-    from boxplus.model.files.shots import estimate_writer, read_batches
+    from boxplus.model.files.shots import estimate_writer, format_shots, read_batches
 
     inputs = [*source.paths, *settings.paths, Path("/dev/stdin" if in_path == "-" else in_path)]
     for path in {out, details or "-"} - {"-"}:
         refuse_overwrite(path, inputs)
     if details and Path(details).resolve() == Path(out).resolve():
         raise click.UsageError("--details and --out name the same file")
-    code = source.load()
-    decoder = Decoder(code, settings.config())
+    if baud is not None and port is None:
+        raise click.UsageError("--baud applies only with --port")
+    code, config = source.load(), settings.config()
     write = estimate_writer(code, out_format, observables)
 
     shots = unmatched = 0
     with contextlib.ExitStack() as files:
+        decoder: Decoder | BoardDecoder
+        if port is None:
+            decoder = Decoder(code, config)
+        else:
+            from boxplus.sim.board import link
+
+            rate = as_baud("baud", DEFAULT_BAUD if baud is None else baud)
+            decoder = files.enter_context(link.BoardDecoder(port, code, config, baud=rate))
+            if decoder.logicals and not observables:
+                raise InputError(f"the board on {port} sends only logical flips: add --observables")
+            if decoder.logicals:
+                write = functools.partial(format_shots, format=out_format, prefix="L")
 
         def opened(path: str) -> BinaryIO:
             return sys.stdout.buffer if path == "-" else files.enter_context(open_whole(path))

@@ -14,7 +14,7 @@ Command = Callable[..., None]
 
 
 def hardware_options_without(*omitted: str) -> Callable[[Command], Command]:
-    """Add a flag for each other field of `Hardware`, and hand the command one keyword, `hardware`."""
+    """Add a flag for each other field of `Hardware`, for the command's keyword `hardware`."""
     names = [name for name in HARDWARE_OPTIONS if name not in omitted]
 
     def decorate(command: Command) -> Command:

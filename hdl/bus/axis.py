@@ -51,7 +51,8 @@ class AxisDecoder(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.core = core = self._core
-        padding, dropping, too_short, too_long = Signal(), Signal(), Signal(), Signal()
+        padding, dropping = Signal(name="padding"), Signal(name="dropping")
+        too_short, too_long = Signal(name="too_short"), Signal(name="too_long")
         fed = core.in_valid & core.in_ready
         _, last = word_counter(m, "beat", self._words, fed)
         m.d.comb += [

@@ -1,4 +1,4 @@
-"""Puts a decoder of any architecture behind the bus, and gives it the output, that was asked for."""
+"""A decoder of any architecture, with the bus and the output that were asked for."""
 
 from __future__ import annotations
 

@@ -4,16 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 
 from boxplus.hdl.bus.protocol import Identity
 from boxplus.hdl.bus.tops import resolve_hardware
+from boxplus.hdl.bus.uart import baud_divisor
 from boxplus.hdl.export import companions, options_of
 from boxplus.hdl.fpga import tools
 from boxplus.hdl.fpga.boards import BOARDS, Board, BoardTop
 from boxplus.hdl.fpga.constraints import constraint
 from boxplus.hdl.fpga.devices import DEVICES, TARGETS, Device, Resources
-from boxplus.hdl.fpga.flow import as_placer_seed, check_folder, kept_files, misfit, missed
+from boxplus.hdl.fpga.flow import (
+    as_placer_seed,
+    check_folder,
+    kept_files,
+    misfit,
+    missed,
+    route_if_it_fits,
+)
 from boxplus.hdl.fpga.nextpnr import Timing, pack, place_and_route
 from boxplus.hdl.fpga.yosys import map_cells
 from boxplus.hdl.library import to_verilog
@@ -81,24 +90,28 @@ def write_bitstream(
     baud, placer_seed = as_baud("baud", baud), as_placer_seed("placer_seed", placer_seed)
     if (hardware := hardware or Hardware()).bus != "ports":
         raise InputError("bus does not apply: a board's decoder is behind a UART")
+    divisor = baud_divisor(chosen.clock, baud)
     check_folder(out)
-    design = resolve(code, config)
-    hardware = resolve_hardware(design, hardware)
-    top = BoardTop(design, hardware, chosen.clock, baud)
-    name, options = hardware.name, options_of(hardware) | {"bus": "uart"}
     for tool in ("yosys", f"nextpnr-{part.target}"):
         tools.require(tool)
+    design = resolve(code, config)
+    hardware = resolve_hardware(design, hardware)
+    top = BoardTop(design, hardware, chosen.clock, divisor)
+    name, options = hardware.name, options_of(hardware) | {"bus": "uart"}
     verilog, pins = to_verilog(top, name), constraint(chosen.constraints, name, chosen.clock)
 
     with tools.scratch_folder() as folder:
         cells = map_cells(verilog, name, part.target, folder, pins=True, progress=progress)
         area = TARGETS[part.target].count(cells)
         larger = {f"--board {n} --device {d}": d for n, b in BOARDS.items() for d in b.devices}
-        if reason := misfit(area, part, options, larger):
-            raise CheckError(reason)
-        timing = place_and_route(
-            part, pins, folder, speed=chosen.speed, seed=placer_seed, pins=True, progress=progress
+        route = partial(place_and_route, part, pins, folder, speed=chosen.speed, seed=placer_seed)
+        timing, reason = route_if_it_fits(
+            area,
+            partial(misfit, device=part, hardware=options, others=larger),
+            partial(route, pins=True, progress=progress),
         )
+        if timing is None:
+            raise CheckError(reason)
         if reason := missed(timing, chosen.clock):
             raise CheckError(f"{reason}. Try another --placer-seed, fewer --bits or --arch folded")
         image = f"{name}.{chosen.suffix}"

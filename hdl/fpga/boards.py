@@ -14,7 +14,7 @@ from amaranth.lib.wiring import In, Out
 from boxplus.hdl.bus import protocol
 from boxplus.hdl.bus.responder import Responder
 from boxplus.hdl.bus.tops import result_bits, word_core
-from boxplus.hdl.bus.uart import Receiver, Transmitter, baud_divisor
+from boxplus.hdl.bus.uart import Receiver, Transmitter
 from boxplus.hdl.options import Hardware
 from boxplus.model.design import Design
 
@@ -57,14 +57,15 @@ class BoardTop(wiring.Component):
     Args:
         hardware: Resolved options.
         clock: In MHz.
+        divisor: The cycles of a bit on the line, from `baud_divisor`.
 
     Attributes:
         identity: What it answers to IDENTIFY.
         latency: The cycles of the decoder behind the link.
     """
 
-    def __init__(self, design: Design, hardware: Hardware, clock: float, baud: int) -> None:
-        self._divisor = baud_divisor(clock, baud)
+    def __init__(self, design: Design, hardware: Hardware, clock: float, divisor: int) -> None:
+        self._divisor = divisor
         self._core = word_core(design, hardware, 8)
         self.latency = self._core.latency
         self.identity = protocol.Identity(

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from boxplus.hdl.export import export
 from boxplus.hdl.fpga import tools
 from boxplus.hdl.fpga.constraints import constraint
 from boxplus.hdl.fpga.devices import DEVICES, RESOURCE_NAMES, TARGETS, Device, Resources
-from boxplus.hdl.fpga.nextpnr import CONSTRAINT_TYPES, Timing, place_and_route
+from boxplus.hdl.fpga.nextpnr import CONSTRAINT_TYPES, OverfullError, Timing, place_and_route
 from boxplus.hdl.fpga.yosys import NETLIST_FILE, map_cells
 from boxplus.hdl.manifest import Manifest, write_folder
 from boxplus.hdl.options import DEFAULT_CLOCK, Hardware, as_clock
@@ -140,6 +141,19 @@ def misfit(
     return f"the design does not fit {device.title}: it needs {needs}. Try: {advice}"
 
 
+def route_if_it_fits(
+    area: Resources, refusal: Callable[[Resources], str | None], route: Callable[[], Timing]
+) -> tuple[Timing | None, str | None]:
+    """The timing of `route`, or else the reason that `refusal` gives for an area."""
+    if reason := refusal(area):
+        return None, reason
+    try:
+        return route(), None
+    except OverfullError as error:
+        # A flip-flop or a carry that shares no cell with a LUT takes one all the same.
+        return None, refusal(replace(area, luts=error.cells))
+
+
 def check_folder(out: AnyPath) -> None:
     """Raise InputError if a folder cannot be written, so that no long run ends in a refusal."""
     nearest = next(each for each in (Path(out), *Path(out).absolute().parents) if each.exists())
@@ -182,13 +196,21 @@ def synthesize(
         if flow.device is not None:
             device = DEVICES[flow.device]
             others = {f"--target {d.target} --device {d.name}": d.name for d in DEVICES.values()}
-            reason = misfit(area, device, rtl.manifest.hardware, others)
-            if flow.route and reason is None:
-                file = f"clock.{CONSTRAINT_TYPES[flow.target]}"
-                text = constraint(file, name, flow.clock or DEFAULT_CLOCK)
-                timing = place_and_route(
-                    device, text, folder, speed=flow.speed, seed=flow.placer_seed, progress=progress
-                )
+            refusal = partial(misfit, device=device, hardware=rtl.manifest.hardware, others=others)
+            file = f"clock.{CONSTRAINT_TYPES[flow.target]}"
+            route = partial(
+                place_and_route,
+                device,
+                constraint(file, name, flow.clock or DEFAULT_CLOCK),
+                folder,
+                speed=flow.speed,
+                seed=flow.placer_seed,
+                progress=progress,
+            )
+            if flow.route:
+                timing, reason = route_if_it_fits(area, refusal, route)
+            else:
+                reason = refusal(area)
         if out is not None:
             write_folder(out, kept_files(folder), inputs)
     return Synthesis(flow, rtl.manifest, cells, area, timing, reason)

@@ -10,12 +10,21 @@ from pathlib import Path
 from boxplus.hdl.fpga import tools
 from boxplus.hdl.fpga.devices import Device
 from boxplus.hdl.fpga.yosys import DESIGN_JSON
+from boxplus.model.errors import CheckError
 
 # By family: the type of its constraint file, and the option and file of its routed design.
 CONSTRAINT_TYPES = {"ecp5": "lpf", "ice40": "pcf"}
 _ROUTED = {"ecp5": ("--textcfg", "routed.config"), "ice40": ("--asc", "routed.asc")}
 _PACKERS = {"ecp5": ("ecppack", "--compress"), "ice40": ("icepack",)}
 _STEPS = {"Creating initial analytic placement": "Placing", "Routing..": "Routing"}
+
+
+class OverfullError(CheckError):
+    """Packed into the device's logic cells, the design needs more of them than there are."""
+
+    def __init__(self, cells: int) -> None:
+        super().__init__(f"the design needs {cells:,} logic cells, more than the device has")
+        self.cells = cells
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,9 @@ def place_and_route(
         constraints: The text of an .lpf or .pcf file.
         speed: An ECP5's speed grade.
         pins: Whether the ports are pins, which must then all be constrained.
+
+    Raises:
+        OverfullError: As soon as the design is packed, if it cannot be placed.
     """
     tool, kind = f"nextpnr-{device.target}", CONSTRAINT_TYPES[device.target]
     (folder / f"constraints.{kind}").write_text(constraints)
@@ -61,6 +73,9 @@ def place_and_route(
     arguments += ["--timing-allow-fail", "--report", "timing.json", "--log", f"{tool}.log"]
 
     def watch(line: str) -> None:
+        used = re.search(r"(?:ICESTORM_LC|TRELLIS_COMB): +(\d+)/ *(\d+)", line)
+        if used and int(used[1]) > int(used[2]):
+            raise OverfullError(int(used[1]))
         for mark, step in _STEPS.items():
             if mark in line:
                 progress(f"{step} on {device.title}")

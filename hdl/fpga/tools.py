@@ -73,7 +73,9 @@ def _compile(tool: str, folder: Path, progress: Progress) -> None:
     with FileLock(cache / f"{tool}.lock"), _started(tool, ["-h"], folder) as process:
         for line in process.stdout or ():
             if line.startswith("Preparing to run"):
-                progress(f"Compiling {tool} for this machine. That takes a few minutes, once")
+                progress(
+                    f"Compiling {tool} for this machine. That is done once, and can take minutes"
+                )
     _compiled.add(tool)
 
 

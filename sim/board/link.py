@@ -156,20 +156,18 @@ class BoardDecoder:
 
     def _identify(self, failure: type[Exception] = CheckError) -> Identity:
         """Ask for the design. Answers keep their order, so after this one no stale one is left."""
-        tags, misses = set(), 0
-        while misses < _ATTEMPTS:
+        asked, stale = set[int](), set[int]()
+        for _ in range(_ATTEMPTS):
             self._send(request := self._next_request(protocol.IDENTIFY))
-            # A board that still works through earlier requests is not silent.
-            while True:
-                known = len(tags)
+            asked.add(request.tag)
+            # A board that still answers earlier requests is given more time.
+            known = -1
+            while known < len(stale):
+                known = len(stale)
                 for frame in self._frames(protocol.BUFFER_BYTES):
-                    if frame[:2] == request[:2] and frame.body:
+                    if frame.kind == protocol.IDENTIFY and frame.tag in asked and frame.body:
                         return self._accept(Identity.decode(frame.body))
-                    if frame.kind == protocol.DECODE:
-                        tags.add(frame.tag)
-                if len(tags) == known:
-                    break
-            misses += 1
+                    stale.add(frame.tag)
         raise failure(
             f"no boxplus board answers on {self._name} at {self._baud} baud. "
             "Check the port, the baud rate, and that the image is loaded"
@@ -183,8 +181,8 @@ class BoardDecoder:
             )
         if identity.digest != self._digest:
             raise InputError(
-                f"the board on {self._name} holds the design {identity.digest.hex()[:12]}, but this "
-                f"code and config are {self._digest.hex()[:12]}. Give the code and the decoder "
+                f"the board on {self._name} holds the design {identity.digest.hex()[:12]}, but "
+                f"this code and config are {self._digest.hex()[:12]}. Give the code and the "
                 "options that `boxplus bitstream` had: its bitstream.json lists them"
             )
         self._worst_seconds, self._in_step = identity.worst_us / 1e6, True

@@ -1,0 +1,39 @@
+import re
+from dataclasses import replace
+
+import pytest
+
+import boxplus
+from boxplus.hdl.fpga.constraints import constraint
+
+CODE, CONFIG = boxplus.load_code("five"), boxplus.Config(bits=3)
+
+
+def test_the_files_beside_the_verilog(tmp_path):
+    code = replace(CODE, name='"; exec rm [x] $y {z} */ @name@')
+    out = tmp_path / "a [b] $c"
+    boxplus.write_verilog(code, CONFIG, out, boxplus.Hardware(name="mine"), clock=62.5)
+    files = {path.name: path.read_text() for path in out.iterdir()}
+    suffixes = ["core", "lpf", "pcf", "sdc", "tcl", "v", "xdc"]
+    assert sorted(files) == ["manifest.json", *(f"mine.{suffix}" for suffix in suffixes)]
+    for suffix in ("xdc", "sdc"):
+        assert "create_clock -name clk -period 16.000 [get_ports clk]" in files[f"mine.{suffix}"]
+    assert 'FREQUENCY PORT "clk" 62.5 MHZ;' in files["mine.lpf"]
+    assert "set_frequency clk 62.5" in files["mine.pcf"]
+    assert "synth_design -top mine " in files["mine.tcl"]
+    assert set(re.findall(r"mine\.\w+", files["mine.core"])) == {"mine.v", "mine.xdc", "mine.sdc"}
+    del files["manifest.json"], files["mine.v"]
+    for text in files.values():
+        assert "@" not in text and "exec" not in text and "$c" not in text
+
+
+@pytest.mark.parametrize("clock", ["100]; exit", "nan", 0, "1e9", None])
+def test_a_bad_clock_writes_nothing(tmp_path, clock):
+    with pytest.raises(boxplus.InputError, match="clock must be a number"):
+        boxplus.write_verilog(CODE, CONFIG, tmp_path, clock=clock)
+    assert not list(tmp_path.iterdir())
+
+
+def test_only_an_identifier_goes_into_a_script():
+    with pytest.raises(boxplus.InputError, match="plain Verilog identifier"):
+        constraint("vivado.tcl", "x; exec rm", 100)
