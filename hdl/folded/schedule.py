@@ -20,8 +20,6 @@ from boxplus.model.values import integer
 _USUAL_PARALLELISM = 24
 # About the cycles that any pass spends in its pipeline.
 _DRAIN = 10
-# Few wide units are smaller than many narrow ones, so they may be this much slower.
-_SLACK = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +117,8 @@ def default_parallelism(design: Design) -> int:
     graph = design.graph
     degree = max(int(graph.check_degrees.max(initial=1)), int(graph.variable_degrees.max()))
     if degree > _USUAL_PARALLELISM:
-        return _USUAL_PARALLELISM
+        # Such checks take several beats, on units whose width is a power of two.
+        return 1 << _USUAL_PARALLELISM.bit_length()
     return _USUAL_PARALLELISM // degree * degree
 
 
@@ -141,11 +140,19 @@ def _unit_kinds(design: Design) -> list[VariableKind]:
 
 
 def _choose(counts: Indices, shapes: set[tuple[int, ...]], lanes: int) -> Pass:
-    """The widest units, of those that are nearly the fastest."""
-    passes = [Pass.of(counts, slots, lanes) for slots in sorted(shapes) if sum(slots) <= lanes]
-    cycles = [each.steps + _DRAIN + 2**each.levels + 2 * each.levels for each in passes]
-    near = [each for each, own in zip(passes, cycles, strict=True) if own <= _SLACK * min(cycles)]
-    return min(near, key=lambda each: (each.units, each.steps, each.width))
+    """The units with the least product of time and area, by a rough count of both.
+
+    Many narrow units can fill every lane, but each repeats what a node needs only once.
+    """
+
+    def product(each: Pass) -> int:
+        cycles = each.steps + _DRAIN + 2**each.levels + 2 * each.levels
+        unit = each.width + len(each.slots) * (1 + each.levels)
+        # The networks and the other pass's units are there whatever is chosen.
+        return cycles * (each.units * unit + 2 * lanes)
+
+    fitting = [slots for slots in sorted(shapes, reverse=True) if sum(slots) <= lanes]
+    return min((Pass.of(counts, slots, lanes) for slots in fitting), key=product)
 
 
 def _check_pass(degrees: Indices, lanes: int) -> Pass:

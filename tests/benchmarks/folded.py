@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.folded [cycles] [area] [growth] [routed] [sim] [NAME...]
 
-With no table named it prints them all, which takes about 20 minutes. Names keep only some rows.
+With no table named it prints them all, which takes about 15 minutes. Names keep only some rows.
 Needs the `dev` extra. Decoder options are the defaults: 6 bits, the Jacobian rule.
 """
 
@@ -78,13 +78,7 @@ def cycles(wanted):
 def area(wanted):
     header("UltraScale+", "Code", "Decoder", *COLUMNS)
     for name in filter(wanted, ["bb144"]):
-        for config, parallelism in (
-            (PLAIN, 6),
-            (PLAIN, 12),
-            (PLAIN, None),
-            (PLAIN, 48),
-            (RELAY, None),
-        ):
+        for config, parallelism in (PLAIN, 6), (PLAIN, None), (PLAIN, 48), (RELAY, None):
             hardware = Hardware(arch="folded", parallelism=parallelism)
             result = synthesize(load(name), config, Flow("xcup"), hardware)
             row(name, "relay, 3 solutions" if config.relay else "plain", *figures(result))
@@ -92,7 +86,7 @@ def area(wanted):
 
 def growth(wanted):
     header("UltraScale+, behind AXI4-Stream", "Code", *COLUMNS)
-    for name in filter(wanted, ("bb72", "bb288", "hp1922")):
+    for name in filter(wanted, ("bb72", "hp1922")):
         hardware = Hardware(parallelism=12, bus="axis")
         row(name, *figures(synthesize(load(name), PLAIN, Flow("xcup"), hardware)))
 
