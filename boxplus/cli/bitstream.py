@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 from boxplus.cli.code_options import Source, code_options
 from boxplus.cli.decoder_options import Settings, decoder_options
-from boxplus.cli.hardware_options import baud_option, hardware_options_without, placer_seed_option
+from boxplus.cli.hardware_options import (
+    baud_option,
+    folder_option,
+    hardware_options_without,
+    placer_seed_option,
+)
 from boxplus.hdl.options import Hardware
 
 
@@ -17,13 +21,7 @@ from boxplus.hdl.options import Hardware
 @code_options
 @click.option("--board", required=True, metavar="ulx3s|icebreaker", help="The board.")
 @click.option("--device", metavar="12k|25k|45k|85k", help="The ULX3S's ECP5. [default: 85k]")
-@click.option(
-    "--out",
-    required=True,
-    metavar="DIR",
-    type=click.Path(path_type=Path),
-    help="The folder to write.",
-)
+@folder_option
 @baud_option
 @placer_seed_option
 @hardware_options_without("bus", "data_width")

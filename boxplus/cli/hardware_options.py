@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -35,6 +36,13 @@ def hardware_options_without(*omitted: str) -> Callable[[Command], Command]:
 
 
 hardware_options = hardware_options_without()
+folder_option = click.option(
+    "--out",
+    required=True,
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="The folder to write.",
+)
 placer_seed_option = click.option(
     "--placer-seed", default="1", metavar="S", help="The seed of nextpnr. [default: 1]"
 )

@@ -7,19 +7,13 @@ import click
 
 from boxplus.cli.code_options import Source, code_options
 from boxplus.cli.decoder_options import Settings, decoder_options
-from boxplus.cli.hardware_options import hardware_options
+from boxplus.cli.hardware_options import folder_option, hardware_options
 from boxplus.hdl.options import DEFAULT_CLOCK, Hardware
 
 
 @click.command()
 @code_options
-@click.option(
-    "--out",
-    required=True,
-    metavar="DIR",
-    type=click.Path(path_type=Path),
-    help="The folder to write.",
-)
+@folder_option
 @click.option(
     "--clock",
     default=f"{DEFAULT_CLOCK:g}",

@@ -22,7 +22,7 @@ def baud_divisor(clock: float, baud: int) -> int:
     if abs(exact / divisor - 1) > _TOLERANCE:
         raise InputError(
             f"baud {baud} cannot be made from a clock of {clock:g} MHz to within "
-            f"{_TOLERANCE:.0%}. Use 115200, 1000000 or {round(clock * 1e6 / divisor)}"
+            f"{_TOLERANCE:.0%}. Both boards take 115200 and 1000000"
         )
     return divisor
 
