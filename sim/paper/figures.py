@@ -185,7 +185,7 @@ def _qudits(
 
 
 def _steane(q: int, title: str, bdd: Sequence[tuple[int, int, Sequence[float]]]) -> RateFigure:
-    rates = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
+    rates = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3]
     limit, flat = {"max_iter": 10}, {"max_iter": 10, "eps0": 0.24}
 
     def both(label: str, options: dict[str, Any], color: int) -> list[Line]:

@@ -53,7 +53,8 @@ def draw(traces: Sequence[Trace]) -> Figure:
     """A row for each decoder and a column for each qubit. Iteration 0 is the prior."""
     figure = Figure(figsize=(11, 5.6), dpi=100, layout="constrained")
     prior = [1 - _EPS0, *[_EPS0 / 3] * 3]
-    for row, trace in zip(figure.subfigures(len(traces)), traces, strict=True):
+    rows = figure.subfigures(len(traces), squeeze=False)[:, 0]
+    for row, trace in zip(rows, traces, strict=True):
         row.suptitle(trace.label, fontsize=10, fontweight="bold")
         for qubit, axes in enumerate(row.subplots(1, len(_ERROR), sharey=True)):
             for index, (pauli, marker) in enumerate(zip(_VALUES, ".x+o", strict=True)):
