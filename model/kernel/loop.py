@@ -63,7 +63,7 @@ def _mismatched(plan: Any, work: Any) -> Any:
 def _weight(plan: Any, work: Any, lane: Any) -> Any:
     total = 0
     for variable in range(len(plan.factored)):
-        start, value = plan.bit_start[variable], 0
+        start, value = plan.bit_start[variable], np.int64(0)
         for bit in range(plan.bit_start[variable + 1] - start):
             value |= np.int64(work.estimate[plan.positions[start + bit]] >> lane & _ONE) << bit
         total += plan.weights[plan.cost_start[variable] + value]
