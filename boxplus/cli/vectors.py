@@ -10,6 +10,7 @@ import click
 
 from boxplus.cli.code_options import Source, code_options
 from boxplus.cli.decoder_options import Settings, bias_option, decoder_options
+from boxplus.cli.hardware_options import folder_option
 from boxplus.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,13 +47,7 @@ def given_errors(code: Code, errors: Path, drawing: dict[str, Any]) -> Bits:
 
 @click.command()
 @code_options
-@click.option(
-    "--out",
-    required=True,
-    metavar="DIR",
-    type=click.Path(path_type=Path),
-    help="The folder to write.",
-)
+@folder_option
 @shot_options
 @decoder_options
 def vectors(

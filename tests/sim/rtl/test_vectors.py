@@ -10,9 +10,8 @@ import pytest
 import boxplus
 from boxplus import Config, InputError, Noise
 from boxplus.model.files.shots import read_shots
-from boxplus.sim.rtl.tools import run_tool
 from boxplus.sim.rtl.vectors import Vectors
-from boxplus.sim.rtl.verilator import compiler, verilate
+from tests.hdl.testbench import build_testbench
 
 CODE = boxplus.load_code("steane")
 CONFIG = Config(bits=4, eps0=0.1, max_iter=5)
@@ -69,16 +68,10 @@ def test_given_errors_replace_the_noise(tmp_path):
 
 def test_the_plain_testbench_passes_and_fails(folder):
     boxplus.write_verilog(CODE, CONFIG, folder, boxplus.Hardware(name="mine"))
-    options = ["--cc", "--main", "--timing", "--default-language", "1364-2005", "-Wno-lint"]
-    verilate([*options, "-DBOXPLUS_DECODER=mine", "testbench.v", "mine.v"], folder)
-    sources = [file.name for file in (folder / "obj_dir").glob("*.cpp")]
-    sources += ["verilated.cpp", "verilated_threads.cpp", "verilated_timing.cpp"]
-    (folder / "all.cpp").write_text("".join(f'#include "{name}"\n' for name in sources))
-    flags = ["-std=gnu++20", "-DVL_TIME_CONTEXT", "-Iobj_dir"]
-    run_tool([*compiler(), *flags, "all.cpp", "-o", "bench"], folder)
+    program = build_testbench(folder, "-DBOXPLUS_DECODER=mine", "mine.v")
 
     def run(place=folder):
-        return subprocess.run([folder / "bench"], cwd=place, capture_output=True, text=True)
+        return subprocess.run([program], cwd=place, capture_output=True, text=True)
 
     assert "PASS: 40 shots" in run().stdout
     assert "FAIL: the vectors were not read" in run(folder / "obj_dir").stdout
