@@ -153,7 +153,7 @@ def test_verilog_with_relay_and_a_prior_for_each_qubit():
 
 def test_verilog_of_qudits():
     code, config = boxplus.load_code("gb126", q=4), Config(eps0=0.08, max_iter=6)
-    decoded = simulate(code, config, Hardware(arch="folded"), shots=40).decoded
+    decoded = simulate(code, config, Hardware(arch="folded"), Noise(0.12), shots=40).decoded
     assert 0 < decoded.converged.sum() < 40
 
 
