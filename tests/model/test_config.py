@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from boxplus import Config, ConfigWarning, Decoder, InputError, Noise, load_code
+from boxplus import Code, Config, ConfigWarning, Decoder, InputError, Noise, load_code
 from boxplus.model.config import overlay
 
 
@@ -83,6 +83,17 @@ def test_the_defaults():
     steps = [Decoder(code, Config(bits=bits)).config.frac_bits for bits in range(3, 17)]
     assert steps == [-1, 0, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 6]
     assert Decoder(load_code("bicycle256")).config.guard_bits == 1
+
+
+def test_the_defaults_follow_the_highest_check_degree():
+    def chosen(degree, **options):
+        code = Code.from_classical([[1] * degree, [1] + [0] * (degree - 1)])
+        return Decoder(code, Config(**options)).config
+
+    assert [chosen(degree).guard_bits for degree in (10, 11)] == [0, 1]
+    assert chosen(11, rule="min-sum").guard_bits == 0
+    # Steps of 1/4 reach 7.75. The prior's 7.26 plus 0.2 ln d passes that between 11 and 12.
+    assert [chosen(degree, eps0=0.0007).frac_bits for degree in (11, 12)] == [2, 1]
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,13 @@ def test_ties_go_to_an_error_and_then_to_the_lowest_value():
     assert variable_node(fixed, VariableKind((3,), kind.costs), np.array([[-9]])).decision == 1
 
 
+def test_a_tie_in_the_factored_form_goes_to_an_error():
+    kind = VariableKind((1, 2, 4), (0, *[12] * 7), excess=12)
+    cases = {(-2, 0, 0): 0, (-3, 0, 0): 1, (-1, 5, -1): 0, (-1, 5, -2): 5, (-1, -1, -1): 7}
+    result = variable_node(FixedPoint(5, 0), kind, np.array(list(cases)).T)
+    assert result.decision.tolist() == list(cases.values())
+
+
 def test_an_edge_is_saturated_after_the_subtraction():
     result = variable_node(FixedPoint(4, 0), VariableKind((1, 1), (0, 8)), np.array([[7], [4]]))
     assert result.messages.ravel().tolist() == [6, 7]

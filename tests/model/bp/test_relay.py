@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from boxplus import Config, Decoder, Noise, Sampler, load_code, sweep
+from boxplus import Code, Config, Decoder, Noise, Sampler, load_code, sweep
 
 CODE = load_code("bb72")
 SYNDROMES = Sampler(CODE, Noise(0.09), seed=3).sample(0, 40).syndromes
@@ -36,11 +36,12 @@ def test_each_iteration_mixes_the_last_belief_into_the_prior():
 @pytest.mark.parametrize(
     ("name", "eps", "decided_by"), [("bb72", 0.09, "weight"), ("surface5", 0.15, "order")]
 )
-def test_returns_the_first_of_the_lightest_solutions(name, eps, decided_by):
+@pytest.mark.parametrize("body", ["reference", "detailed"])
+def test_returns_the_first_of_the_lightest_solutions(body, name, eps, decided_by):
     code = load_code(name)
     syndromes = Sampler(code, Noise(eps), seed=3).sample(0, 40).syndromes
     decoder = Decoder(code, Config(bits=5, eps0=eps, relay=True, solutions=4, legs=8, leg_iter=8))
-    result, seen = decoder.decode_detailed(syndromes), set()
+    result, seen = getattr(decoder, f"decode_{body}")(syndromes), set()
     for shot, syndrome in enumerate(syndromes):
         steps = decoder.trace(syndrome)
         found = [s.estimate for s in steps if (code.syndrome(s.estimate) == syndrome).all()]
@@ -56,6 +57,15 @@ def test_returns_the_first_of_the_lightest_solutions(name, eps, decided_by):
         if found and (lightest[0] != lightest[-1]).any():
             seen.add("order")
     assert decided_by in seen
+
+
+@pytest.mark.parametrize("arithmetic", ["fixed", "float"])
+@pytest.mark.parametrize("degree", [1, 2, 5])
+def test_the_strongest_memory_cannot_outweigh_a_chance_of_zero(arithmetic, degree):
+    config = Config(arithmetic=arithmetic, priors=[0], relay=True, legs=1, gamma0=7 / 8)
+    decoder = Decoder(Code.from_classical([[1]] * degree), config)
+    result = decoder.decode_reference([[1] * degree])
+    assert (result.estimates.tolist(), result.converged.tolist()) == ([[0]], [False])
 
 
 @pytest.mark.parametrize(
