@@ -20,17 +20,17 @@ from boxplus.cli.running import print_table, progress_bar, worker_options
     help="Write plots and CSV files here, and resume from them.",
 )
 @click.option(
-    "--budget",
+    "--effort",
     default="1",
-    metavar="B",
-    help="Take B times the shots of the quick budget, which needs a few minutes. [default: 1]",
+    metavar="X",
+    help="Scale the shots; 1 is a few minutes. [default: 1]",
 )
 @click.option("--seed", default="0", metavar="S", help="The seed of the errors. [default: 0]")
 @worker_options
 def reproduce(figures: tuple[str, ...], out: Path, **options: Any) -> None:
     """Measure the figures of Lai and Kuo's paper.
 
-    Each gains a fixed-point curve. The same command resumes, and a larger budget tops it up.
+    Each gains a fixed-point curve. The same command resumes, and more effort tops it up.
     FIGURE is one of these; by default, all:
 
     \b

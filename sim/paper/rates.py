@@ -50,7 +50,7 @@ def measure(
     figure: RateFigure,
     out: Path,
     *,
-    budget: float,
+    effort: float,
     seed: int,
     workers: Workers,
     progress: Callable[[float], None],
@@ -62,7 +62,7 @@ def measure(
         def report(fraction: float, index: int = index) -> None:
             progress((index + fraction) / len(figure.series))
 
-        own = list(_sweeps(series, out, budget, seed, workers, report))
+        own = list(_sweeps(series, out, effort, seed, workers, report))
         measured += sorted(own, key=lambda each: (series.lines.index(each.line), each.point.eps))
     return measured
 
@@ -70,7 +70,7 @@ def measure(
 def _sweeps(
     series: Series,
     out: Path,
-    budget: float,
+    effort: float,
     seed: int,
     workers: Workers,
     progress: Callable[[float], None],
@@ -93,8 +93,8 @@ def _sweeps(
             [_decoder(line, code, rates[0]) for line in lines],
             rates,
             method=series.method,
-            max_shots=math.ceil(series.shots * budget),
-            max_errors=math.ceil(series.errors * math.sqrt(budget)),
+            max_shots=math.ceil(series.shots * effort),
+            max_errors=math.ceil(series.errors * math.sqrt(effort)),
             seed=seed,
             out=out,
             workers=workers,

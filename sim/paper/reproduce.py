@@ -44,7 +44,7 @@ def reproduce(
     out: AnyPath,
     figures: str | Iterable[str] = FIGURES,
     *,
-    budget: float = 1,
+    effort: float = 1,
     seed: int = 0,
     workers: int | Workers | None = None,
     scheduler: str | None = None,
@@ -55,7 +55,7 @@ def reproduce(
     Args:
         out: The folder. Shots that its sweep files hold are not sampled again.
         figures: Names from `FIGURES`.
-        budget: How many times the quick budget of shots. The failures at which a point stops
+        effort: How many times the quick budget of shots. The failures at which a point stops
             grow as its square root.
         seed: The seed of the errors.
         workers, scheduler: As for `sweep`.
@@ -64,7 +64,7 @@ def reproduce(
     names = list(dict.fromkeys([figures] if isinstance(figures, str) else figures))
     if unknown := [name for name in names if name not in FIGURES]:
         raise InputError(f"there is no figure {unknown[0]!r}. There are {', '.join(FIGURES)}")
-    budget, seed = real(1e-4, 1e6)("budget", budget), as_seed("seed", seed)
+    effort, seed = real(1e-4, 1e6)("effort", effort), as_seed("seed", seed)
     folder = Path(out)
     sweeps = {name: folder / "sweeps" / f"{name}.csv" for name in names if name in RATE_FIGURES}
     tables = {name: folder / f"{name}.csv" for name in names}
@@ -82,7 +82,7 @@ def reproduce(
                 points = rates.measure(
                     figure,
                     sweeps[name],
-                    budget=budget,
+                    effort=effort,
                     seed=seed,
                     workers=pool,
                     progress=partial(report, index),

@@ -21,7 +21,7 @@ def rows(path):
 
 def test_every_figure_is_drawn_with_a_fixed_point_curve(tmp_path):
     out = tmp_path / "paper [1]"
-    result = run("--out", out, "--budget", 0.0005, "--workers", 1)
+    result = run("--out", out, "--effort", 0.0005, "--workers", 1)
     assert result.exit_code == 0, result.output
     for name in FIGURES:
         assert imread(out / f"{name}.png").std() > 0
@@ -34,7 +34,7 @@ def test_every_figure_is_drawn_with_a_fixed_point_curve(tmp_path):
 
 
 def test_steanes_rates_and_traces_are_the_papers(tmp_path):
-    assert run("steane", "traces", "--out", tmp_path, "--budget", 0.01).exit_code == 0
+    assert run("steane", "traces", "--out", tmp_path, "--effort", 0.01).exit_code == 0
     assert not (tmp_path / "hp129.png").exists()
     low = {row["curve"]: row for row in rows(tmp_path / "steane.csv") if row["eps"] == "0.001"}
     for curve, t, shares in (("Algorithm 1, r 7", 2, [42 / 189]), ("Algorithm 2, r 7", 1, [])):
@@ -46,9 +46,9 @@ def test_steanes_rates_and_traces_are_the_papers(tmp_path):
     assert steps["Algorithm 2", "10"]["estimate"] == "YYYYYYX"
 
 
-def test_a_cut_run_resumes_and_a_larger_budget_tops_it_up(tmp_path):
-    def reproduce(budget, workers):
-        result = run("gb126-q4", "--out", tmp_path, "--budget", budget, "--workers", workers)
+def test_a_cut_run_resumes_and_more_effort_tops_it_up(tmp_path):
+    def reproduce(effort, workers):
+        result = run("gb126-q4", "--out", tmp_path, "--effort", effort, "--workers", workers)
         assert result.exit_code == 0, result.output
         return result.stdout
 
@@ -66,7 +66,7 @@ def test_a_cut_run_resumes_and_a_larger_budget_tops_it_up(tmp_path):
 
 
 def test_a_cluster_gives_the_same_values(tmp_path):
-    arguments = "hp129", "--budget", 0.0002, "--out"
+    arguments = "hp129", "--effort", 0.0002, "--out"
     local = run(*arguments, tmp_path / "local")
     with Cluster(tmp_path) as cluster:
         cluster.start_worker()
@@ -80,7 +80,7 @@ def test_a_cluster_gives_the_same_values(tmp_path):
     ("arguments", "message"),
     [
         (["fig9"], "there is no figure 'fig9'. There are hp129, "),
-        (["--budget", "0"], "budget must be"),
+        (["--effort", "0"], "effort must be"),
         (["--seed", "-1"], "seed must be"),
         (["--workers", "0"], "workers must be"),
         (["--workers", "1", "--scheduler", "unused"], "not both"),
