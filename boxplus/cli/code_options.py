@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from boxplus.model.errors import InputError
+
 if TYPE_CHECKING:
     from boxplus.model.codes.code import Code
 
@@ -52,6 +54,10 @@ class Source:
         return [Path(name) for name in (file, self.options["hx"], self.options["hz"]) if name]
 
     def load(self) -> Code:
+        return self._loaded
+
+    @functools.cached_property
+    def _loaded(self) -> Code:
         from boxplus.model.files.load import load_code
 
         return load_code(self.code, **self.options)
@@ -61,11 +67,16 @@ def code_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add CODE and its options, and hand the command one keyword, `source`."""
 
     @functools.wraps(command)
-    def collect(code: str | None, **given: Any) -> None:
+    def collect(code: tuple[str, ...], **given: Any) -> None:
+        if len(code) > 1:
+            raise InputError(
+                f"{code[1]!r} is one word too many: CODE is {code[0]!r}, and no option takes it. "
+                "The halves of a CSS code go to --hx and --hz, and a path with spaces needs quotes"
+            )
         options = {name: given.pop(name) for name in _OPTIONS}
-        command(source=Source(code, options), **given)
+        command(source=Source(code[0] if code else None, options), **given)
 
     decorated: Callable[..., None] = collect
     for name, settings in reversed(_OPTIONS.items()):
         decorated = click.option(f"--{name}", **settings)(decorated)
-    return click.argument("code", required=False)(decorated)
+    return click.argument("code", nargs=-1, metavar="[CODE]")(decorated)

@@ -1,6 +1,7 @@
 import contextlib
 import functools
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -9,6 +10,7 @@ import click
 from boxplus.cli.code_options import Source, code_options
 from boxplus.cli.decoder_options import Settings, decoder_options
 from boxplus.cli.hardware_options import baud_option
+from boxplus.cli.running import F
 from boxplus.hdl.options import DEFAULT_BAUD, as_baud
 from boxplus.model.errors import InputError
 
@@ -18,16 +20,23 @@ if TYPE_CHECKING:
 _FORMATS = ["01", "b8", "hits", "dets"]
 
 
+def _format_option(flag: str, formats: list[str], help: str) -> Callable[[F], F]:
+    choice, shown = click.Choice(formats), "|".join(formats)
+    return click.option(
+        flag, type=choice, default="01", metavar=shown, help=help, show_default=True
+    )
+
+
 @click.command()
 @code_options
 @click.option("--in", "in_path", metavar="FILE", default="-", help="Syndromes. [default: stdin]")
 @click.option("--out", metavar="FILE", default="-", help="Estimates. [default: stdout]")
-@click.option("--in-format", type=click.Choice(_FORMATS), default="01", show_default=True)
+@_format_option("--in-format", _FORMATS, "The syndromes' format, as in stim.")
+@_format_option("--out-format", [*_FORMATS, "pauli"], "The estimates' format.")
 @click.option(
-    "--out-format", type=click.Choice([*_FORMATS, "pauli"]), default="01", show_default=True
-)
-@click.option(
-    "--observables", is_flag=True, help="Write the logical flips of each estimate instead."
+    "--observables",
+    is_flag=True,
+    help="Write each estimate's logical flips instead, as a decoder with --output logicals does.",
 )
 @click.option("--details", metavar="FILE.csv", help="Also write `converged,iterations` by shot.")
 @click.option("--port", metavar="DEVICE", help="Decode on the board at this serial port.")
@@ -59,9 +68,9 @@ def decode(
     for path in {out, details or "-"} - {"-"}:
         refuse_overwrite(path, inputs)
     if details and Path(details).resolve() == Path(out).resolve():
-        raise click.UsageError("--details and --out name the same file")
+        raise InputError("--details and --out name the same file")
     if baud is not None and port is None:
-        raise click.UsageError("--baud applies only with --port")
+        raise InputError("--baud applies only with --port")
     code, config = source.load(), settings.config()
     write = estimate_writer(code, out_format, observables)
 

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Collection
+import warnings
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from boxplus.cli.code_options import Source
 from boxplus.model.config import DEFAULTS, OPTIONS, Config, overlay
-from boxplus.model.errors import InputError
+from boxplus.model.errors import ConfigWarning, InputError
 
 if TYPE_CHECKING:
     from boxplus.model.noise import Noise
 
 Command = Callable[..., None]
+
+_CHANNEL_HELP = " `channel` follows --eps, where a command has that."
 
 
 def _flag(name: str) -> str:
@@ -29,14 +33,16 @@ class Settings:
     """The decoder options of one command line.
 
     Attributes:
-        typed: The options that were typed, as text.
+        typed: The options that were typed, as text. A repeated one is a comma-separated list.
         file: The `--config` file.
         syndrome_eps: `--syndrome-eps`, which is noise and also the default of its prior.
+        source: The code that they are for.
     """
 
     typed: dict[str, Any]
     file: Path | None
     syndrome_eps: str | None
+    source: Source
 
     @property
     def given(self) -> bool:
@@ -71,16 +77,43 @@ class Settings:
             rate = OPTIONS["syndrome_eps0"].check("syndrome_eps", self.syndrome_eps)
             stored = {"syndrome_eps0": rate} | stored
         choices = [self._values(name, name in lists, eps) for name in self.typed]
-        return [
+        combinations = [
             overlay(stored, dict(zip(self.typed, values, strict=True)))
             for values in itertools.product(*choices)
         ]
+        for message in self._surprises(stored, [Config(**each) for each in combinations]):
+            warnings.warn(message, ConfigWarning, stacklevel=2)
+        return combinations
+
+    def _surprises(self, stored: dict[str, Any], configs: list[Config]) -> Iterator[str]:
+        """Where a typed option does less than it seems to. A Config cannot tell what was typed."""
+        from boxplus.model.design import _options_in_effect
+
+        code = self.source.load()
+        in_effect = {name for config in configs for name in _options_in_effect(code, config)}
+        for name in self.typed:
+            # A Config warns of max_iter itself.
+            if name not in in_effect and name != "max_iter":
+                cause = (
+                    f"{'--priors' if configs[0].priors else code.name} brings the priors"
+                    if name == "eps0"
+                    else f"the arithmetic is {configs[0].arithmetic}"
+                )
+                yield f"{_flag(name)} has no effect: {cause}"
+        kept = "frac_bits" in (stored.keys() & in_effect) - self.typed.keys()
+        if kept and any(config.bits != stored.get("bits", config.bits) for config in configs):
+            yield (
+                f"{self.file} sets frac_bits {stored['frac_bits']:g} for {stored['bits']} bits, "
+                "and other widths keep that step. Give --frac-bits, or tune each width"
+            )
 
     def _values(self, name: str, listed: bool, eps: float | None) -> list[Any]:
         text = self.typed[name]
         if name == "relay" or (name == "priors" and (not listed or Path(text).exists())):
             return [text]
-        values = [value.strip() for value in text.split(",")]
+        values = [value.strip() for value in text.rstrip(",").split(",")]
+        if "" in values:
+            raise InputError(f"{_flag(name)} lacks a value in {text!r}")
         if len(values) > 1 and not listed:
             raise InputError(f"{_flag(name)} takes one value in this command, not {text}")
         if name == "eps0" and "channel" in values:
@@ -91,12 +124,15 @@ class Settings:
 
 
 def decoder_options(command: Command) -> Command:
-    """Add the DECODER options, and hand the command one keyword, `settings`."""
+    """Add the DECODER options below `code_options`, for the command's keyword `settings`."""
 
     @functools.wraps(command)
-    def collect(config: Path | None, syndrome_eps: str | None, **given: Any) -> None:
+    def collect(config: tuple[Path, ...], syndrome_eps: str | None, **given: Any) -> None:
+        if len(config) > 1:
+            raise InputError(f"--config takes one file, not {' and '.join(map(str, config))}")
         typed = {name: value for name in OPTIONS if (value := given.pop(name)) is not None}
-        command(settings=Settings(typed, config, syndrome_eps), **given)
+        file = config[0] if config else None
+        command(settings=Settings(typed, file, syndrome_eps, given["source"]), **given)
 
     options = [
         click.option("--relay/--no-relay", default=None, help=option.help)
@@ -104,7 +140,11 @@ def decoder_options(command: Command) -> Command:
         else click.option(
             _flag(name),
             metavar=option.metavar,
-            help=option.help + (f" [default: {DEFAULTS[name]}]" * (DEFAULTS[name] is not None)),
+            multiple=True,
+            callback=lambda _, __, texts: ",".join(texts) if texts else None,
+            help=option.help
+            + _CHANNEL_HELP * (name == "eps0")
+            + f" [default: {DEFAULTS[name]}]" * (DEFAULTS[name] is not None),
         )
         for name, option in OPTIONS.items()
     ]
@@ -117,6 +157,7 @@ def decoder_options(command: Command) -> Command:
         click.option(
             "--config",
             metavar="FILE.toml",
+            multiple=True,
             type=click.Path(path_type=Path),
             help="Decoder options from a file. The command line wins.",
         ),

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from boxplus.cli.running import F, RatesCommand, print_table, rates_option
+from boxplus.cli.running import F, ListsCommand, print_table, rates_option
 
 
 def plot_options(command: F) -> F:
@@ -31,7 +31,7 @@ def plot_options(command: F) -> F:
     return command
 
 
-@click.command(cls=RatesCommand)
+@click.command(cls=ListsCommand)
 @click.argument("files", nargs=-1, required=True, type=Path, metavar="FILE.csv...")
 @click.option("--out", required=True, type=Path, metavar="FILE", help="A .png, .svg or .pdf file.")
 @rates_option("Show only these error rates, and evaluate the weights method at them.")

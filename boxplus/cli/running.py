@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from boxplus.model.config import OPTIONS
+
 if TYPE_CHECKING:
     from boxplus.sim.sweep.chunks import Progress
 
@@ -28,15 +30,22 @@ def worker_options(command: F) -> F:
     )
 
 
-class RatesCommand(click.Command):
-    """A command whose `--eps` takes several values: `--eps 0.02 0.04`, or `--eps 0.02,0.04`."""
+class ListsCommand(click.Command):
+    """A command whose lists of numbers may have spaces: `--eps 0.02 0.04` is `--eps 0.02,0.04`."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        lists = {
+            flag
+            for each in self.params
+            if each.multiple and each.name in ("eps", *OPTIONS)
+            for flag in each.opts
+        }
         joined: list[str] = []
         for word in args:
-            listing = joined[-2:-1] == ["--eps"] or "".join(joined[-1:]).startswith("--eps=")
+            flag, equals, _ = "".join(joined[-1:]).partition("=")
+            listing = (flag if equals else "".join(joined[-2:-1])) in lists
             if listing and _is_numbers(word):
-                joined[-1] += f",{word}"
+                joined[-1] = f"{joined[-1].rstrip(',')},{word}"
             else:
                 joined.append(word)
         return super().parse_args(ctx, joined)
@@ -54,7 +63,7 @@ def _is_numbers(text: str) -> bool:
 
 
 def rates_option(help: str) -> Callable[[F], F]:
-    """Add the keyword `eps`, a list of texts. The command's class must be `RatesCommand`."""
+    """Add the keyword `eps`, a list of texts. The command's class must be `ListsCommand`."""
     return click.option(
         "--eps",
         metavar="E...",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -11,17 +10,16 @@ from boxplus.cli.code_options import Source, code_options
 from boxplus.cli.decoder_options import Settings, bias_option, decoder_options
 from boxplus.cli.plot import plot_options
 from boxplus.cli.running import (
-    RatesCommand,
+    ListsCommand,
     print_table,
     rates_option,
     sweep_progress,
     worker_options,
 )
+from boxplus.model.errors import InputError
 
-_FILE = click.Path(path_type=Path)
 
-
-@click.command(cls=RatesCommand)
+@click.command(cls=ListsCommand)
 @code_options
 @rates_option("The physical error rates. An error model takes none.")
 @bias_option
@@ -43,11 +41,9 @@ _FILE = click.Path(path_type=Path)
     help="Stop a point at about so many failures. [default: no limit; with weights 1000]",
 )
 @click.option("--seed", default="0", metavar="S", help="The seed of the errors. [default: 0]")
-@click.option("--out", type=_FILE, metavar="FILE.csv", help="Append results here, and resume.")
-@click.option(
-    "--save-failures", type=_FILE, metavar="FILE", help="Keep failing errors, as a 01 shot file."
-)
-@click.option("--plot", "image", type=_FILE, metavar="FILE", help="Plot to .png, .svg or .pdf.")
+@click.option("--out", metavar="FILE.csv", help="Append results here, and resume.")
+@click.option("--save-failures", metavar="FILE", help="Keep failing errors, as a 01 shot file.")
+@click.option("--plot", "image", metavar="FILE", help="Plot to .png, .svg or .pdf.")
 @click.option(
     "--float/--no-float",
     "with_float",
@@ -60,7 +56,7 @@ _FILE = click.Path(path_type=Path)
 def sweep(
     source: Source,
     settings: Settings,
-    image: Path | None,
+    image: str | None,
     with_float: bool | None,
     x: str | None,
     bdd: tuple[str, ...],
@@ -76,11 +72,15 @@ def sweep(
       boxplus sweep gb126 --bits 4,5,6 --eps 0.03 0.05 --out gb126.csv --plot gb126.png
     """
     from boxplus.sim.plot.curves import caption, table
-    from boxplus.sim.plot.request import check_request
+    from boxplus.sim.plot.request import check_request, is_image
     from boxplus.sim.sweep import outputs, run
 
     code = source.load()
     check_request(image, x, bdd, code.n, has_eps=code.priors is None)
+    if image is None and (x or bdd or title):
+        raise InputError(f"--{'x' if x else 'bdd' if bdd else 'title'} applies only with --plot")
+    if is_image(options["out"]):
+        raise InputError(f"--out is the CSV file: to draw {options['out']}, use --plot")
     outputs.check([options["out"], image, options["save_failures"]], source.paths + settings.paths)
     with sweep_progress(code.name) as progress:
         points = run.sweep(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -19,12 +18,7 @@ _SHOWN_WITH_RELAY = ("gamma0", "gamma_min", "gamma_max")
 @code_options
 @click.option("--eps", metavar="E", help="The error rate to tune for. An error model takes none.")
 @bias_option
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="FILE.toml",
-    help="Write the winner here, for --config.",
-)
+@click.option("--out", metavar="FILE.toml", help="Write the winner here, for --config.")
 @click.option(
     "--max-loss",
     metavar="R",
@@ -38,7 +32,7 @@ _SHOWN_WITH_RELAY = ("gamma0", "gamma_min", "gamma_max")
 @worker_options
 @decoder_options
 def tune(source: Source, settings: Settings, eps: Any, **search: Any) -> None:
-    """Find the best settings at a width.
+    """Find the best settings at a width, or the smallest good width.
 
     Searches the step, prior, normalization, offset, guard bits and memory strengths. Decoder
     options that are given stay fixed. The table is measured on errors that the search never saw.

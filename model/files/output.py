@@ -21,6 +21,12 @@ def _is_stream(path: Path) -> bool:
     return descriptor or (path.exists() and not path.is_file())
 
 
+def refuse_folder(path: AnyPath) -> None:
+    """Raise InputError if a file to write is a folder, or is spelled like one."""
+    if Path(path).is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise InputError(f"cannot write {path}: it is a folder, and a file is needed")
+
+
 @contextlib.contextmanager
 def open_whole(path: AnyPath) -> Iterator[BinaryIO]:
     """Open a binary file that replaces `path` only if the block ends without an exception.
@@ -29,6 +35,7 @@ def open_whole(path: AnyPath) -> Iterator[BinaryIO]:
     """
     target = Path(path)
     try:
+        refuse_folder(path)
         if _is_stream(target):
             with target.open("ab") as stream:
                 yield stream

@@ -33,12 +33,15 @@ _BATCH_BITS = 1 << 22
 _as_format = one_of("01", "b8", "hits", "dets")
 
 
-def read_shots(path: AnyPath, width: int, format: str = "01") -> Bits:
-    """A whole file of syndromes as (shots, width) uint8."""
-    return np.concatenate([np.empty((0, width), np.uint8), *read_batches(path, width, format)])
+def read_shots(path: AnyPath, width: int, format: str = "01", what: str = "a syndrome") -> Bits:
+    """A whole file as (shots, width) uint8. `what` names a shot in messages."""
+    batches = read_batches(path, width, format, what)
+    return np.concatenate([np.empty((0, width), np.uint8), *batches])
 
 
-def read_batches(path: AnyPath | None, width: int, format: str = "01") -> Iterator[Bits]:
+def read_batches(
+    path: AnyPath | None, width: int, format: str = "01", what: str = "a syndrome"
+) -> Iterator[Bits]:
     """(shots, width) uint8 batches from a file, or from standard input if the path is None."""
     _as_format("the input format", format)
     with naming("standard input" if path is None else path):
@@ -46,7 +49,7 @@ def read_batches(path: AnyPath | None, width: int, format: str = "01") -> Iterat
         if format == "b8":
             yield from _b8_batches(chunks, width)
             return
-        parser = _LineParser(width, format)
+        parser = _LineParser(width, format, what)
         size = max(1, _BATCH_BITS // max(width, 1))
         for lines in _lines(chunks, longest=32 * width + _CHUNK_BYTES):
             for start in range(0, len(lines), size):
@@ -118,8 +121,8 @@ def _decoded(characters: codecs.IncrementalDecoder, chunk: bytes, final: bool = 
 class _LineParser:
     """Turns successive lines of a text format into shots."""
 
-    def __init__(self, width: int, format: str) -> None:
-        self._width, self._format = width, format
+    def __init__(self, width: int, format: str, what: str) -> None:
+        self._width, self._format, self._what = width, format, what
         self._line = 0
         self._shots = 0
         self._title: int | None = None
@@ -195,8 +198,7 @@ class _LineParser:
             raise InputError(f"line {row.line} holds {values[wrong][0]:g}, which is not 0 or 1")
         if len(values) != self._width:
             raise InputError(
-                f"line {row.line} has {len(values)} bits, but a syndrome has {self._width}, "
-                "one for each check"
+                f"line {row.line} has {len(values)} bits, but {self._what} has {self._width}"
             )
         return np.flatnonzero(values).tolist()
 

@@ -12,11 +12,16 @@ from boxplus.model.values import integer, one_of, real
 Radius = int | str
 
 
+def is_image(path: AnyPath | None) -> bool:
+    """Whether a file is named like a plot."""
+    return path is not None and Path(path).suffix.lower() in (".png", ".svg", ".pdf")
+
+
 def image_format(path: AnyPath) -> str:
     """The format that a file's name asks for."""
-    if (suffix := Path(path).suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+    if not is_image(path):
         raise InputError(f"cannot write {path}: the name of a plot ends in .png, .svg or .pdf")
-    return suffix
+    return Path(path).suffix.lower()[1:]
 
 
 def as_radius(value: Radius, n: int) -> tuple[int, list[float]]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from boxplus.model.errors import InputError
-from boxplus.model.files.output import AnyPath, refuse_overwrite
+from boxplus.model.files.output import AnyPath, refuse_folder, refuse_overwrite
 
 
 def check(outputs: Iterable[AnyPath | None], inputs: Iterable[AnyPath] = ()) -> None:
@@ -20,8 +20,7 @@ def check(outputs: Iterable[AnyPath | None], inputs: Iterable[AnyPath] = ()) -> 
         refuse_overwrite(output, taken)
         seen.add(path)
         taken.append(output)
-        if path.is_dir():
-            raise InputError(f"cannot write {output}: it is a folder")
+        refuse_folder(output)
         if Path(output).exists():
             nearest = Path(output)
         elif not (nearest := next(each for each in path.parents if each.exists())).is_dir():

@@ -148,7 +148,12 @@ def tune(
     noise = Noise(eps, bias, syndrome_eps)  # type: ignore[arg-type]
     prior = _matching_prior(noise, given)
     # Bad options, and warnings about the given ones, come before the long search.
-    Decoder(code, Config(**{**prior, **given}))
+    start = Decoder(code, Config(**{**prior, **given})).design.options
+    if not any_width and not Space(start, given, seed).start:
+        raise InputError(
+            "there is nothing to tune: options that are given stay fixed, and a tuned config gives "
+            "them all. Give only those that must stay, such as bits and max_iter"
+        )
     sampler = Sampler(code, noise, seed)
 
     step, spent = "", 0.0
