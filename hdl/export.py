@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import warnings
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -18,6 +20,7 @@ from boxplus.hdl.options import DEFAULT_CLOCK, Hardware
 from boxplus.model.codes.code import Code
 from boxplus.model.config import Config
 from boxplus.model.design import Design, resolve
+from boxplus.model.errors import ConfigWarning, InputError
 from boxplus.model.files.output import AnyPath
 from boxplus.model.files.shots import format_shots
 
@@ -95,5 +98,13 @@ def write_verilog(
     exported = export(resolve(code, config), hardware)
     manifest = exported.manifest
     files = {manifest.verilog_file: exported.verilog, MANIFEST_FILE: manifest.to_json()}
+    with contextlib.suppress(InputError):
+        if (earlier := Manifest.read(out).name) != hardware.name:
+            warnings.warn(
+                f"{MANIFEST_FILE} in {out} described {earlier}, and now describes {hardware.name}. "
+                "Give each decoder a folder of its own",
+                ConfigWarning,
+                stacklevel=2,
+            )
     write_folder(out, {**files, **beside, **companions(code, hardware)}, inputs)
     return manifest

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from boxplus.hdl.options import DEFAULT_BAUD, HARDWARE_DEFAULTS, HARDWARE_OPTIONS, Hardware
+from boxplus.model.errors import InputError
 
 Command = Callable[..., None]
 
@@ -35,12 +36,19 @@ def hardware_options_without(*omitted: str) -> Callable[[Command], Command]:
     return decorate
 
 
+def _as_folder(_: click.Context, __: click.Parameter, path: Path) -> Path:
+    if path.suffix.lower() in (".v", ".sv", ".bit", ".bin") and not path.is_dir():
+        raise InputError(f"--out takes a folder, since several files are written, not {path}")
+    return path
+
+
 hardware_options = hardware_options_without()
 folder_option = click.option(
     "--out",
     required=True,
     metavar="DIR",
     type=click.Path(path_type=Path),
+    callback=_as_folder,
     help="The folder to write.",
 )
 placer_seed_option = click.option(

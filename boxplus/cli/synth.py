@@ -10,14 +10,14 @@ import click
 from boxplus.cli.code_options import Source, code_options
 from boxplus.cli.decoder_options import Settings, bias_option, decoder_options
 from boxplus.cli.hardware_options import hardware_options, placer_seed_option
-from boxplus.cli.running import print_table
+from boxplus.cli.running import ListsCommand, print_table
 from boxplus.hdl.options import Hardware
 from boxplus.model.errors import CheckError
 
 _PATH = click.Path(path_type=Path)
 
 
-@click.command()
+@click.command(cls=ListsCommand)
 @code_options
 @click.option("--target", required=True, metavar="xcup|ecp5|ice40", help="The FPGA family.")
 @click.option(

@@ -23,7 +23,7 @@ from boxplus.hdl.options import DEFAULT_CLOCK, Hardware
 @hardware_options
 @decoder_options
 def verilog(source: Source, settings: Settings, hardware: Hardware, out: Path, clock: Any) -> None:
-    """Write a decoder as one Verilog file, with its manifest and constraints."""
+    """Write a decoder's Verilog, manifest and constraints."""
     from boxplus.hdl.export import write_verilog
 
     inputs = [*source.paths, *settings.paths]

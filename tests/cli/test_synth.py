@@ -75,6 +75,9 @@ def test_an_image_for_the_ulx3s(tmp_path):
         ("bitstream --out x --board icebreaker --device 85k", "must be up5k"),
         ("bitstream --out x --board ulx3s --baud 3000000", "cannot be made from a clock of 25"),
         ("bitstream --out x --board ulx3s --bus axis", "No such option"),
+        ("bitstream --out a.bit --board ulx3s", "--out takes a folder"),
+        ("verilog --out dec.v", "--out takes a folder"),
+        ("synth --bits 4 2 --target xcup", "bits must be"),
         ("bitstream --out file --board ulx3s", "cannot write into file"),
     ],
 )

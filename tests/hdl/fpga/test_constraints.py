@@ -34,6 +34,13 @@ def test_a_bad_clock_writes_nothing(tmp_path, clock):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_second_decoder_in_one_folder_is_warned_of(tmp_path):
+    boxplus.write_verilog(CODE, CONFIG, tmp_path, boxplus.Hardware(name="one"))
+    with pytest.warns(boxplus.ConfigWarning, match="described one, and now describes two"):
+        boxplus.write_verilog(CODE, CONFIG, tmp_path, boxplus.Hardware(name="two"))
+    assert (tmp_path / "one.v").exists()
+
+
 def test_only_an_identifier_goes_into_a_script():
     with pytest.raises(boxplus.InputError, match="plain Verilog identifier"):
         constraint("vivado.tcl", "x; exec rm", 100)
