@@ -34,6 +34,21 @@ def test_predictions_are_the_models(name):
     assert (predicted != actual).sum() < actual.sum() / 4
 
 
+def test_the_decoder_is_the_circuits_though_sinter_decomposes_errors():
+    # Decomposing reorders this circuit's errors, and rounding and the relay depend on the order.
+    circuit = stim.Circuit.generated(
+        "surface_code:rotated_memory_z", distance=3, rounds=3, after_clifford_depolarization=0.02
+    )
+    events = circuit.compile_detector_sampler(seed=1).sample(500)
+    model = circuit.detector_error_model(decompose_errors=True)
+    predicted = sinter.predict_observables(
+        dem=model, dets=events, decoder="boxplus-relay", custom_decoders=decoders()
+    )
+    code = boxplus.load_code(circuit)
+    faults = boxplus.Decoder(code, boxplus.Config(relay=True)).decode_batch(events)
+    assert np.array_equal(predicted, (code.logicals @ faults.T).T % 2)
+
+
 def test_observables_are_packed_lowest_bit_first():
     model = stim.DetectorErrorModel("error(0.1) D0 L1\nerror(0.1) D8 L9")
     compiled = SinterDecoder().compile_decoder_for_dem(dem=model)

@@ -31,7 +31,8 @@ def from_error_model(model: Any, *, name: str = "error model", keep_repeats: boo
 
     Belief propagation cannot choose between faults with the same effect, so the first of them
     takes their combined chance. With `keep_repeats` the others stay, with the chance 0, and fault
-    i is the model's error i.
+    i is the model's error i. Without, the faults are sorted, so that a circuit gives the same
+    decoder whether or not stim decomposes its errors, as it does under sinter.
     """
     check_size(instructions=_unrolled_length(model))
     check_size(variables=model.num_errors, checks=model.num_detectors)
@@ -51,6 +52,9 @@ def from_error_model(model: Any, *, name: str = "error model", keep_repeats: boo
             chances.append(0.0)
         # The effect shows when an odd number of its faults happen.
         chances[index] = chances[index] * (1 - chance) + chance * (1 - chances[index])
+    if not keep_repeats:
+        order = sorted(first.values(), key=lambda index: _targets(symptoms[index]))
+        symptoms, chances = [symptoms[i] for i in order], [chances[i] for i in order]
 
     def columns(part: int, rows: int) -> Matrix:
         return from_supports([list(symptom[part]) for symptom in symptoms], rows).T.tocsr()
@@ -69,6 +73,11 @@ def _symptom(instruction: Any) -> Symptom:
         elif not target.is_separator():
             observables ^= {target.val}
     return frozenset(detectors), frozenset(observables)
+
+
+def _targets(symptom: Symptom) -> list[tuple[int, int]]:
+    """The detectors and then the observables, by which stim sorts the errors of a plain model."""
+    return [(part, index) for part, indices in enumerate(symptom) for index in sorted(indices)]
 
 
 def _unrolled_length(program: Any) -> int:
