@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from boxplus.model.bp.reference import Decoded
     from boxplus.model.codes.code import Code
     from boxplus.model.decoder import Decoder
+    from boxplus.model.files.config_file import load_config
     from boxplus.model.files.load import load_code
     from boxplus.model.noise import Noise
     from boxplus.sim.board.link import BoardDecoder
@@ -44,6 +45,7 @@ _HOMES = {
     "Point": "sim.sweep.points",
     "Sampler": "sim.sweep.sampling",
     "load_code": "model.files.load",
+    "load_config": "model.files.config_file",
     "plot": "sim.plot.figure",
     "read_points": "sim.sweep.points",
     "reproduce": "sim.paper.reproduce",
@@ -75,6 +77,7 @@ __all__ = [
     "Sampler",
     "__version__",
     "load_code",
+    "load_config",
     "plot",
     "read_points",
     "reproduce",

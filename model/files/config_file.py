@@ -11,12 +11,19 @@ from typing import Any
 
 import tomli_w
 
-from boxplus.model.config import OPTIONS
+from boxplus.model.config import OPTIONS, Config
 from boxplus.model.errors import InputError
 from boxplus.model.files.output import AnyPath, write_whole
 from boxplus.model.files.text import naming, read_text
 
 FORMAT_VERSION = 1
+
+
+def load_config(path: AnyPath) -> Config:
+    """The config in a TOML file, such as `tune` writes and `--config` takes."""
+    options = read_config(path)
+    with naming(path):
+        return Config(**options)
 
 
 def read_config(path: AnyPath) -> dict[str, Any]:

@@ -1,9 +1,8 @@
 import pytest
 from click.testing import CliRunner
 
-from boxplus import Config, Decoder, InputError, Noise, Sampler, load_code, sweep, tune
+from boxplus import Config, Decoder, InputError, Noise, Sampler, load_code, load_config, sweep, tune
 from boxplus.cli import main
-from boxplus.model.files.config_file import read_config
 from boxplus.sim.sweep.workers import open_workers
 from boxplus.sim.tuning.race import Track
 
@@ -13,7 +12,7 @@ QUICK = {"max_iter": 3, "effort": 0.004}
 
 def test_the_winner_is_better_on_other_errors_and_is_stored(tmp_path):
     result = tune(HP129, 0.006, bits=4, out=tmp_path / "best.toml", **QUICK)
-    assert Config(**read_config(tmp_path / "best.toml")) == result.config
+    assert load_config(tmp_path / "best.toml") == result.config
     assert (result.config.bits, result.config.max_iter) == (4, 3)
     assert result.tuned.counts.shots == result.double.counts.shots
     untuned = Config(bits=4, max_iter=3, eps0=0.006)
