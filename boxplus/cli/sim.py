@@ -72,10 +72,11 @@ def sim(
         simulation = simulate_files(rtl, vectors, **run)
     else:
         code, noise = source.load(), settings.noise(drawing["eps"], drawing["bias"])
+        config = settings.config(noise.eps)
         if waves is not None:
             refuse_overwrite(waves, [*source.paths, *settings.paths, errors])
         if errors is not None:
-            run["syndromes"] = code.syndrome(given_errors(code, errors, drawing))
+            run["syndromes"] = code.syndrome(given_errors(code, config, errors, drawing))
         run |= {name: drawing[name] for name in ("shots", "seed") if drawing[name] is not None}
-        simulation = simulate(code, settings.config(noise.eps), hardware, noise, **run)
+        simulation = simulate(code, config, hardware, noise, **run)
     click.echo(simulation)

@@ -15,6 +15,7 @@ from boxplus.model.errors import InputError
 
 if TYPE_CHECKING:
     from boxplus.model.codes.code import Code
+    from boxplus.model.config import Config
     from boxplus.model.graph import Bits
 
 
@@ -36,13 +37,13 @@ def shot_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def given_errors(code: Code, errors: Path, drawing: dict[str, Any]) -> Bits:
+def given_errors(code: Code, config: Config, errors: Path, drawing: dict[str, Any]) -> Bits:
     """The errors of `--errors`, which leaves no use for the options that draw them."""
     from boxplus.sim.rtl.vectors import read_errors
 
     if unused := [name for name, value in drawing.items() if value is not None]:
         raise InputError(f"--{unused[0]} does not apply: --errors gives the errors")
-    return read_errors(errors, code)
+    return read_errors(errors, code, faulty_syndromes=config.syndrome_eps0 is not None)
 
 
 @click.command()
@@ -62,7 +63,7 @@ def vectors(
         counts = {name: drawing[name] for name in ("shots", "seed") if drawing[name] is not None}
         written = write_vectors(code, config, out, noise, inputs=inputs, **counts)
     else:
-        shots = given_errors(code, errors, drawing)
+        shots = given_errors(code, config, errors, drawing)
         written = write_vectors(code, config, out, errors=shots, inputs=[*inputs, errors])
     converged = written.expected.converged
     click.echo(f"Wrote {out}: {len(converged):,} shots, {(~converged).sum():,} of them unconverged")

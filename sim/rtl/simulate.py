@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from boxplus.hdl.export import Export, export
-from boxplus.hdl.manifest import Manifest
+from boxplus.hdl.manifest import MANIFEST_FILE, Manifest
 from boxplus.hdl.options import Hardware
 from boxplus.model.bp.reference import Decoded
 from boxplus.model.codes.code import Code
@@ -21,7 +21,7 @@ from boxplus.model.files.output import AnyPath, refuse_overwrite
 from boxplus.model.files.text import read_text
 from boxplus.model.noise import Noise
 from boxplus.sim.rtl.runner import Progress, as_simulator, run_cocotb
-from boxplus.sim.rtl.vectors import DEFAULT_SHOTS, Vectors, draw_errors, to_hex
+from boxplus.sim.rtl.vectors import DEFAULT_SHOTS, VECTORS_FILE, Vectors, draw_errors, to_hex
 
 _AXIS_PORTS = {
     "in_valid": "s_axis_tvalid",
@@ -194,6 +194,14 @@ def simulate_files(
     Raises:
         InputError: By their manifests, the vectors were made for another code or config.
     """
+    for command, folder, file in (
+        ("verilog", rtl, MANIFEST_FILE),
+        ("vectors", vectors, VECTORS_FILE),
+    ):
+        if not (Path(folder) / file).exists():
+            raise InputError(
+                f"cannot read {file} in {folder}: give the folder that `boxplus {command}` wrote"
+            )
     manifest, golden = Manifest.read(rtl), Vectors.read(vectors)
     if waves is not None:
         files = [*Path(rtl).iterdir(), *Path(vectors).iterdir()]

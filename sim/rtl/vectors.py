@@ -135,11 +135,18 @@ def draw_errors(design: Design, noise: Noise, shots: int, seed: int) -> Bits:
     return Sampler(design.code, noise, seed).sample(0, shots).errors
 
 
-def read_errors(path: AnyPath, code: Code) -> Bits:
-    """The (shots, bits) errors of a 01 file. Each may end in a faulty bit for each check."""
-    with contextlib.suppress(InputError):
-        return read_shots(path, code.graph.bits + code.checks)
-    return read_shots(path, code.graph.bits)
+def read_errors(path: AnyPath, code: Code, *, faulty_syndromes: bool = True) -> Bits:
+    """The (shots, bits) errors of a 01 file.
+
+    With `faulty_syndromes`, each may end in a faulty bit for each check.
+    """
+    what = f"an error on {code.name}"
+    if faulty_syndromes:
+        with contextlib.suppress(InputError):
+            return read_shots(path, code.graph.bits + code.checks)
+    else:
+        what += " without --syndrome-eps"
+    return read_shots(path, code.graph.bits, what=what)
 
 
 def _testbench(design: Design, sizes: dict[str, int]) -> str:

@@ -76,7 +76,9 @@ def test_an_error_model_needs_no_eps(tmp_path):
         ("vectors steane --schedule serial --eps 0.1 --out out", "schedule serial"),
         ("vectors steane --out out", "eps is needed"),
         ("vectors steane --eps 0.1 --shots 0 --out out", "shots must be"),
-        ("vectors steane --errors short.01 --out out", "short.01"),
+        ("vectors steane --errors short.01 --out out", "short.01: line 1 has 4 bits, but an error"),
+        # Steane's 14 bits would pass for 10 on five qubits, and 4 faulty syndrome bits.
+        ("vectors five --errors errors.01 --out out", "without --syndrome-eps has 10"),
         ("vectors steane --errors errors.01 --seed 1 --out out", "--seed does not apply"),
         ("vectors steane --errors errors.01 --out .", "also an input"),
         ("sim steane --arithmetic significand", "arithmetic significand"),
@@ -84,7 +86,7 @@ def test_an_error_model_needs_no_eps(tmp_path):
         ("sim steane --errors errors.01 --waves errors.01", "also an input"),
         ("sim --rtl out", "go together"),
         ("sim steane --rtl out --vectors out", "bring their own"),
-        ("sim --rtl out --vectors out", "cannot read"),
+        ("sim --rtl out --vectors out", "the folder that `boxplus verilog` wrote"),
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(tmp_path, monkeypatch, words, cause):
