@@ -15,6 +15,8 @@ _CIRCUIT = re.compile(
 _MODEL = re.compile(
     r"^[ \t]*(error(\[.*\])?\([-+.\d]|(detector|logical_observable)\b[^#\n]*\s[DL]\d)", _FLAGS
 )
+# A `#` inside an instruction's tag starts no comment.
+_BEFORE_COMMENT = re.compile(r"^(?:\s*\w+\[[^\]]*\])?[^#]*")
 _DEEPEST = 100
 
 
@@ -33,7 +35,7 @@ def read_stim(text: str, suffix: str) -> Code | None:
 
     form = "stim circuit" if is_circuit else "stim detector error model"
     parse = stim.Circuit if is_circuit else stim.DetectorErrorModel
-    lines = [" ".join(line.split("#")[0].split()) for line in text.split("\n")]
+    lines = [" ".join(_BEFORE_COMMENT.findall(line)[0].split()) for line in text.split("\n")]
     depth = 0
     for number, line in enumerate(lines, 1):
         depth += line.count("{") - line.count("}")

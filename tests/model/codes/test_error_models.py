@@ -48,6 +48,12 @@ def test_files_are_known_by_content(tmp_path):
         assert load_code(path) == load_code(circuit)
 
 
+def test_a_tag_may_hold_the_comment_sign(tmp_path):
+    text = "error[gate #1](0.1) D0 L0 # a comment [with] a #\nerror(0.2) D0 D1 #[x]\n"
+    (tmp_path / "a.dem").write_text(text)
+    assert load_code(tmp_path / "a.dem") == load_code(stim.DetectorErrorModel(text))
+
+
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
