@@ -61,6 +61,7 @@ def test_warns_when_failures_are_too_rare_to_tune_on():
         ({"eps": None}, "eps is needed"),
         ({"eps": 0}, "eps must be a number above 0"),
         ({"effort": 0}, "effort must"),
+        ({"out": ".", "progress": lambda *_: pytest.fail("the search began")}, "it is a folder"),
     ],
 )
 def test_refuses(options, cause):
