@@ -7,6 +7,7 @@ import importlib.util
 import os
 import re
 import shutil
+import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import NamedTuple
 
 from boxplus.model.errors import InputError, import_extra
 from boxplus.sim.rtl.tools import cached, find_program, run_tool
+from boxplus.sim.sweep.workers import count_cores
 
 _OLDEST = (5, 36)
 _RUNTIME = ("verilated", "verilated_threads", "verilated_dpi", "verilated_vpi", "verilated_vcd_c")
@@ -23,6 +25,8 @@ _LONG_RUN = 50_000
 _SMALL_BYTES = 1_000_000
 # The most C++ for one compiler job, which bounds its memory.
 _JOB_BYTES = 4_000_000
+# As in Verilator's makefile: Apple's linker refuses the runtime's weak symbols unless it is told.
+_APPLE_LINK = "-Wl,-U,__Z15vl_time_stamp64v,-U,__Z13sc_time_stampv,-U,_vlog_startup_routines"
 
 
 class _Unit(NamedTuple):
@@ -62,14 +66,10 @@ def compiler() -> list[str]:
     return [program, "-std=gnu++17", "-pthread", "-w", f"-I{include}", f"-I{include / 'vltstd'}"]
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _share(files: list[Path], level: str) -> list[_Unit]:
     """Deal files out to as many compiler jobs as their size is worth."""
     size = sum(file.stat().st_size for file in files)
-    jobs = min(max(size // _JOB_BYTES, min(size // _SMALL_BYTES, _cores()), 1), len(files))
+    jobs = min(max(size // _JOB_BYTES, min(size // _SMALL_BYTES, count_cores()), 1), len(files))
     return [_Unit([file.name for file in files[job::jobs]], level) for job in range(jobs)]
 
 
@@ -87,7 +87,7 @@ def _compile(units: Sequence[_Unit], flags: Sequence[str], folder: Path) -> list
         run_tool([*compiler(), level, *flags, "-c", f"unit{index}.cpp"], folder)
         return f"unit{index}.o"
 
-    with ThreadPoolExecutor(_cores()) as pool:
+    with ThreadPoolExecutor(count_cores()) as pool:
         return list(pool.map(compile_unit, range(len(units))))
 
 
@@ -135,6 +135,7 @@ def build(verilog: str, top: str, waves: bool, cycles: int) -> Path:
         libraries = [f"-L{cocotb.libs_dir}", "-Xlinker", "-rpath", "-Xlinker", str(cocotb.libs_dir)]
         objects += map(str, _runtime(level))
         link = [*compiler(), *objects, *libraries, "-lcocotbvpi_verilator"]
+        link += [_APPLE_LINK] * (sys.platform == "darwin")
         run_tool([*link, "-o", "../simulator"], work)
         shutil.rmtree(work)
         (folder / f"{top}.v").unlink()

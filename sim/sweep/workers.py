@@ -15,7 +15,7 @@ import threading
 import time
 import warnings
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar, cast
 
@@ -48,12 +48,6 @@ class Workers(Protocol):
         """Start `function(*arguments)`."""
 
 
-def run_all(workers: Workers, function: Callable[..., T], jobs: Iterable[Iterable[Any]]) -> list[T]:
-    """`function(*job)` for each job, in order."""
-    futures = [workers.submit(function, *job) for job in jobs]
-    return [future.result() for future in futures]
-
-
 def check_cancelled() -> None:
     """Call this between the steps of a long job, so that Ctrl-C need not wait for its end."""
     if (closing := getattr(_thread, "closing", None)) and closing.is_set():
@@ -79,13 +73,13 @@ def open_workers(
     elif hasattr(workers, "submit"):
         yield cast(Workers, workers)
     else:
-        count = _cores() if workers is None else integer(1, 4096)("workers", workers)
+        count = count_cores() if workers is None else integer(1, 4096)("workers", workers)
         with contextlib.closing(_Threads(count)) as threads:
             yield threads
 
 
-def _cores() -> int:
-    # A batch system or a container may allow fewer cores than the machine has.
+def count_cores() -> int:
+    """The cores that this process may use. A batch system or a container may allow only some."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -48,3 +48,9 @@ class Cluster(contextlib.ExitStack):
     def wait_for_workers(self, count):
         with distributed.Client(self.address, set_as_default=False) as client:
             wait_until(lambda: len(client.nthreads()) == count)
+
+
+def run_all(workers, function, jobs):
+    """`function(*job)` for each job, in order."""
+    futures = [workers.submit(function, *job) for job in jobs]
+    return [future.result() for future in futures]

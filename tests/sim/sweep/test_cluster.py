@@ -5,8 +5,8 @@ import pytest
 from boxplus import Config, InputError, load_code
 from boxplus.sim.sweep.points import read_points
 from boxplus.sim.sweep.run import sweep
-from boxplus.sim.sweep.workers import open_workers, run_all
-from tests.sim.sweep.cluster import Cluster
+from boxplus.sim.sweep.workers import open_workers
+from tests.sim.sweep.cluster import Cluster, run_all
 
 ARGUMENTS = load_code("bb72"), [Config(bits=5), Config()], [0.01, 0.05]
 BUDGET = {"max_shots": 1_000_000, "max_errors": 2000}

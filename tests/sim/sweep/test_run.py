@@ -14,8 +14,9 @@ from boxplus.sim.sweep.counts import Counts
 from boxplus.sim.sweep.points import read_points
 from boxplus.sim.sweep.run import NamedDecoder, sweep
 from boxplus.sim.sweep.sampling import Sampler
-from boxplus.sim.sweep.workers import check_cancelled, open_workers, run_all
+from boxplus.sim.sweep.workers import check_cancelled, open_workers
 from tests.benchmarks.published_curve import FLOAT, PUBLISHED, distance_from_published
+from tests.sim.sweep.cluster import run_all
 
 CODE = load_code("bb72")
 
