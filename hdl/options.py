@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from boxplus.hdl.identifiers import as_module_name
-from boxplus.model.config import Option
+from boxplus.model.config import Option, check_fields, option_field
 from boxplus.model.errors import InputError
 from boxplus.model.values import integer, one_of, real
 
@@ -19,10 +18,6 @@ MAX_PARALLELISM = 256
 
 as_clock = real(1, 1000)
 as_baud = integer(300, 12_000_000)
-
-
-def _option(default: Any, check: Callable[[str, Any], Any], metavar: str, help: str) -> Any:
-    return field(default=default, metadata={"option": Option(check, metavar, help)})
 
 
 def _as_data_width(name: str, value: Any) -> int:
@@ -39,39 +34,39 @@ class Hardware:
     The fields are the command line's hardware options. None means "choose for me".
     """
 
-    name: str = _option(
+    name: str = option_field(
         "boxplus_decoder",
         as_module_name,
         "NAME",
         "The top module and its file. Every other module's name starts with it.",
     )
-    arch: str | None = _option(
+    arch: str | None = option_field(
         None,
         one_of("parallel", "folded"),
         "parallel|folded",
         "A unit for every node, or a few shared in time. "
         "[default: folded for an error model or with --parallelism, else parallel]",
     )
-    parallelism: int | None = _option(
+    parallelism: int | None = option_field(
         None,
         integer(1, MAX_PARALLELISM),
         "N",
         "The most messages that a folded decoder moves in a cycle. "
         "[default: 13 to 32, from the degrees]",
     )
-    bus: str = _option(
+    bus: str = option_field(
         "ports",
         one_of("ports", "axis"),
         "ports|axis",
         "A whole syndrome and estimate in one transfer each, or AXI4-Stream.",
     )
-    data_width: int | None = _option(
+    data_width: int | None = option_field(
         None,
         _as_data_width,
         "BITS",
         f"The width of AXI4-Stream's TDATA: 8, 16, ... 1024. [default: {DEFAULT_DATA_WIDTH}]",
     )
-    output: str = _option(
+    output: str = option_field(
         "estimate",
         one_of("estimate", "logicals"),
         "estimate|logicals",
@@ -79,10 +74,7 @@ class Hardware:
     )
 
     def __post_init__(self) -> None:
-        for name, option in HARDWARE_OPTIONS.items():
-            value = getattr(self, name)
-            if value is not None or HARDWARE_DEFAULTS[name] is not None:
-                object.__setattr__(self, name, option.check(name, value))
+        check_fields(self)
         if self.data_width is not None and self.bus != "axis":
             raise InputError("data_width applies only to bus axis")
         if self.parallelism is not None and self.arch == "parallel":

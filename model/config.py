@@ -29,24 +29,32 @@ RELAY_DEFAULTS: dict[str, Any] = {
     "relay_seed": 0,
 }
 PLAIN_DEFAULTS: dict[str, Any] = {"alpha": 1.0, "max_iter": 32}
-RELAY_OPTIONS = tuple(name for name in RELAY_DEFAULTS if name not in PLAIN_DEFAULTS)
+_RELAY_OPTIONS = tuple(name for name in RELAY_DEFAULTS if name not in PLAIN_DEFAULTS)
 
 
 @dataclass(frozen=True)
 class Option:
-    """How one field of `Config` is checked and shown."""
+    """How one field of `Config` or `Hardware` is checked and shown."""
 
     check: Callable[[str, Any], Any]
     metavar: str
     help: str
 
 
-def _option(default: Any, check: Callable[[str, Any], Any], metavar: str, help: str) -> Any:
+def option_field(default: Any, check: Callable[[str, Any], Any], metavar: str, help: str) -> Any:
+    """A dataclass field that carries its `Option`."""
     return field(default=default, metadata={"option": Option(check, metavar, help)})
 
 
+def check_fields(options: Any) -> None:
+    """Replace each `option_field` of a frozen dataclass by its checked value."""
+    for each in fields(options):
+        if (value := getattr(options, each.name)) is not None or each.default is not None:
+            object.__setattr__(options, each.name, each.metadata["option"].check(each.name, value))
+
+
 def _relay_option(name: str, check: Callable[[str, Any], Any], metavar: str, help: str) -> Any:
-    return _option(None, check, metavar, f"{help} [default: {RELAY_DEFAULTS[name]}]")
+    return option_field(None, check, metavar, f"{help} [default: {RELAY_DEFAULTS[name]}]")
 
 
 def _as_frac_bits(name: str, value: Any) -> float:
@@ -92,59 +100,61 @@ class Config:
     config with every choice made.
     """
 
-    arithmetic: str = _option(
+    arithmetic: str = option_field(
         "fixed",
         one_of("fixed", "float", "significand"),
         "fixed|float|significand",
         "Integer words, double precision, or the paper's k-bit float.",
     )
-    bits: int = _option(6, integer(3, 16), "K", "Width of a message, sign included; 3 to 16.")
-    frac_bits: float | None = _option(
+    bits: int = option_field(6, integer(3, 16), "K", "Width of a message, sign included; 3 to 16.")
+    frac_bits: float | None = option_field(
         None,
         _as_frac_bits,
         "F",
         "One LSB is an LLR of 2^-F; F need not be whole. [default: from the prior and degrees]",
     )
-    guard_bits: int | None = _option(
+    guard_bits: int | None = option_field(
         None,
         integer(0, 3),
         "G",
         "Extra fraction bits inside the nodes. [default: from the degrees]",
     )
-    eps0: float = _option(0.03, real(0, 1, ends=False), "E", "The error rate behind the prior.")
-    bias0: Bias | None = _option(None, as_bias, "X:Y:Z", "The prior's weights of X, Y and Z.")
-    priors: Priors | None = _option(
+    eps0: float = option_field(
+        0.03, real(0, 1, ends=False), "E", "The error rate behind the prior."
+    )
+    bias0: Bias | None = option_field(None, as_bias, "X:Y:Z", "The prior's weights of X, Y and Z.")
+    priors: Priors | None = option_field(
         None, _as_priors, "FILE", "One prior for each variable, in place of eps0."
     )
-    syndrome_eps0: float | None = _option(
+    syndrome_eps0: float | None = option_field(
         None,
         real(0, 1),
         "E",
         "Decode faulty syndrome bits too, with this prior. [default: --syndrome-eps]",
     )
-    alpha: float | None = _option(
+    alpha: float | None = option_field(
         None,
         real(0.25, 16),
         "A",
         f"Divide check messages by A. [default: 1; with --relay, {RELAY_DEFAULTS['alpha']}]",
     )
-    beta: float = _option(0.0, real(0, 100), "B", "Then shrink them by B, as an LLR.")
-    max_iter: int | None = _option(
+    beta: float = option_field(0.0, real(0, 100), "B", "Then shrink them by B, as an LLR.")
+    max_iter: int | None = option_field(
         None,
         integer(1, MAX_ITERATIONS),
         "T",
         f"The iteration limit. [default: {PLAIN_DEFAULTS['max_iter']}]",
     )
-    rule: str = _option(
+    rule: str = option_field(
         "jacobian", one_of("jacobian", "min-sum"), "jacobian|min-sum", "The check-node rule."
     )
-    schedule: str = _option(
+    schedule: str = option_field(
         "parallel",
         one_of("parallel", "serial"),
         "parallel|serial",
         "All nodes at once, or variable by variable.",
     )
-    relay: bool = _option(
+    relay: bool = option_field(
         False, as_flag, "", "Memory and relay. --legs and --leg-iter replace --max-iter."
     )
     legs: int | None = _relay_option("legs", integer(1, 4096), "R", "The most legs of a relay.")
@@ -168,13 +178,10 @@ class Config:
     )
 
     def __post_init__(self) -> None:
-        for name, option in OPTIONS.items():
-            value = getattr(self, name)
-            if value is not None or DEFAULTS[name] is not None:
-                object.__setattr__(self, name, option.check(name, value))
+        check_fields(self)
         if self.relay:
             self._check_relay()
-        elif given := [name for name in RELAY_OPTIONS if getattr(self, name) is not None]:
+        elif given := [name for name in _RELAY_OPTIONS if getattr(self, name) is not None]:
             raise InputError(f"{given[0]} needs relay, which is off")
 
     def _check_relay(self) -> None:
@@ -202,7 +209,7 @@ def overlay(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, An
     """Stored options under given ones, which also push out the stored ones that they replace."""
     replaced: set[str] = set()
     if "relay" in given:
-        replaced |= {"max_iter"} if given["relay"] else set(RELAY_OPTIONS)
+        replaced |= {"max_iter"} if given["relay"] else set(_RELAY_OPTIONS)
     if "eps0" in given:
         replaced.add("priors")
     return {name: value for name, value in stored.items() if name not in replaced} | dict(given)

@@ -182,7 +182,8 @@ def _kinds(
     return tuple(kinds), kind_of
 
 
-def _options_in_effect(code: Code, config: Config) -> dict[str, Any]:
+def options_in_effect(code: Code, config: Config) -> dict[str, Any]:
+    """The config's options over their defaults, less those that change nothing for this code."""
     idle = {"max_iter"} if config.relay else set()
     if config.arithmetic != "fixed":
         idle |= {"frac_bits", "guard_bits"}
@@ -198,7 +199,7 @@ def resolve(code: Code, config: Config) -> Design:
     if not isinstance(code, Code) or not isinstance(config, Config):
         given = f"{type(code).__name__} and {type(config).__name__}"
         raise InputError(f"a decoder takes a Code (see load_code) and a Config, not {given}")
-    options = _options_in_effect(code, config)
+    options = options_in_effect(code, config)
     graph, data_costs = code.graph, _prior_costs(code, config)
     costs = list(data_costs)
     if (rate := config.syndrome_eps0) is not None:

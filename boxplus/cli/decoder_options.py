@@ -24,7 +24,8 @@ Command = Callable[..., None]
 _CHANNEL_HELP = " `channel` follows --eps, where a command has that."
 
 
-def _flag(name: str) -> str:
+def flag_of(name: str) -> str:
+    """An option's spelling on the command line."""
     return "--" + name.replace("_", "-")
 
 
@@ -87,10 +88,10 @@ class Settings:
 
     def _surprises(self, stored: dict[str, Any], configs: list[Config]) -> Iterator[str]:
         """Where a typed option does less than it seems to. A Config cannot tell what was typed."""
-        from boxplus.model.design import _options_in_effect
+        from boxplus.model.design import options_in_effect
 
         code = self.source.load()
-        in_effect = {name for config in configs for name in _options_in_effect(code, config)}
+        in_effect = {name for config in configs for name in options_in_effect(code, config)}
         for name in self.typed:
             # A Config warns of max_iter itself.
             if name not in in_effect and name != "max_iter":
@@ -99,7 +100,7 @@ class Settings:
                     if name == "eps0"
                     else f"the arithmetic is {configs[0].arithmetic}"
                 )
-                yield f"{_flag(name)} has no effect: {cause}"
+                yield f"{flag_of(name)} has no effect: {cause}"
         kept = "frac_bits" in (stored.keys() & in_effect) - self.typed.keys()
         if kept and any(config.bits != stored.get("bits", config.bits) for config in configs):
             yield (
@@ -113,9 +114,9 @@ class Settings:
             return [text]
         values = [value.strip() for value in text.rstrip(",").split(",")]
         if "" in values:
-            raise InputError(f"{_flag(name)} lacks a value in {text!r}")
+            raise InputError(f"{flag_of(name)} lacks a value in {text!r}")
         if len(values) > 1 and not listed:
-            raise InputError(f"{_flag(name)} takes one value in this command, not {text}")
+            raise InputError(f"{flag_of(name)} takes one value in this command, not {text}")
         if name == "eps0" and "channel" in values:
             if eps is None:
                 raise InputError("--eps0 channel needs an --eps to follow; give a number")
@@ -138,7 +139,7 @@ def decoder_options(command: Command) -> Command:
         click.option("--relay/--no-relay", default=None, help=option.help)
         if name == "relay"
         else click.option(
-            _flag(name),
+            flag_of(name),
             metavar=option.metavar,
             multiple=True,
             callback=lambda _, __, texts: ",".join(texts) if texts else None,

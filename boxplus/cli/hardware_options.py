@@ -9,10 +9,9 @@ from typing import Any
 
 import click
 
+from boxplus.cli.decoder_options import Command, flag_of
 from boxplus.hdl.options import DEFAULT_BAUD, HARDWARE_DEFAULTS, HARDWARE_OPTIONS, Hardware
 from boxplus.model.errors import InputError
-
-Command = Callable[..., None]
 
 
 def hardware_options_without(*omitted: str) -> Callable[[Command], Command]:
@@ -29,8 +28,7 @@ def hardware_options_without(*omitted: str) -> Callable[[Command], Command]:
         for name in reversed(names):
             option, default = HARDWARE_OPTIONS[name], HARDWARE_DEFAULTS[name]
             text = option.help + f" [default: {default}]" * (default is not None)
-            flag = "--" + name.replace("_", "-")
-            decorated = click.option(flag, metavar=option.metavar, help=text)(decorated)
+            decorated = click.option(flag_of(name), metavar=option.metavar, help=text)(decorated)
         return decorated
 
     return decorate
