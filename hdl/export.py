@@ -24,7 +24,7 @@ from boxplus.model.errors import ConfigWarning, InputError
 from boxplus.model.files.output import AnyPath
 from boxplus.model.files.shots import format_shots
 
-LOGICALS_FILE = "logicals.01"
+_LOGICALS_FILE = "logicals.01"
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def companions(code: Code, hardware: Hardware) -> dict[str, bytes]:
     """The files that a decoder's user needs to read its results: what each logical flip is."""
     if hardware.output != "logicals":
         return {}
-    return {LOGICALS_FILE: format_shots(code.logicals.toarray())}
+    return {_LOGICALS_FILE: format_shots(code.logicals.toarray())}
 
 
 def _ports(top: wiring.Component) -> dict[str, dict[str, Any]]:

@@ -22,7 +22,7 @@ from amaranth.hdl._ir import PortDirection
 from amaranth.lib import wiring
 
 # Verilator's warnings about the style in which Yosys writes Verilog.
-WAIVERS = ("CASEINCOMPLETE", "WIDTHEXPAND", "UNUSEDSIGNAL", "PROCASSINIT", "DECLFILENAME")
+_WAIVERS = ("CASEINCOMPLETE", "WIDTHEXPAND", "UNUSEDSIGNAL", "PROCASSINIT", "DECLFILENAME")
 
 # Amaranth adds a wire `name[i]` for each element of an array, to be seen in waveforms. Yosys 0.70
 # takes it for bit i of `name`, and crashes in synthesis.
@@ -103,7 +103,7 @@ class Library:
             raise RuntimeError(f"Yosys could not write the Verilog: {done.stderr.strip()}")
         # Yosys writes `x == 0` as `! x`, which Verilator takes for a truncation.
         text = done.stdout.replace("= ! ", "= ~| ")
-        waived = "".join(f"/* verilator lint_off {waiver} */\n" for waiver in WAIVERS)
+        waived = "".join(f"/* verilator lint_off {waiver} */\n" for waiver in _WAIVERS)
         return f"/* verilator lint_save */\n{waived}{text}/* verilator lint_restore */\n"
 
 

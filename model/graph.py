@@ -135,9 +135,6 @@ class Graph:
         start = self.variable_start
         return self.variable_edges[start[variable] : start[variable + 1]]
 
-    def positions_of_variable(self, variable: int) -> Indices:
-        return self.positions[self.bit_start[variable] : self.bit_start[variable + 1]]
-
     def to_bits(self, values: NDArray[Any]) -> Bits:
         """Lay (shots, variables) values out as (shots, bits) estimates."""
         owner = np.repeat(np.arange(self.variables), self.widths)

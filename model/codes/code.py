@@ -18,10 +18,6 @@ from boxplus.model.errors import InputError
 from boxplus.model.graph import Bits, Graph
 
 
-class AnticommutingError(InputError):
-    """The rows of a stabilizer matrix do not commute."""
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Code:
     """A decoding problem. Build one with `boxplus.load_code` or a `from_` method.
@@ -59,7 +55,7 @@ class Code:
             raise InputError(f"[X|Z] needs an even number of columns, not {matrix.shape[1]}")
         code = _stabilizer_code(fields.spanning_rows(matrix, q), q, name)
         if clash := _clash(code, fields.degree(q)):
-            raise AnticommutingError("rows {} and {} anticommute".format(*clash))
+            raise InputError("rows {} and {} anticommute".format(*clash))
         return code
 
     @classmethod
@@ -73,7 +69,7 @@ class Code:
             raise InputError(f"hx has {x.shape[1]} columns, but hz has {z.shape[1]}")
         code = _stabilizer_code(fields.spanning_rows(blocks([[x, None], [None, z]]), q), q, name)
         if clash := _clash(code, fields.degree(q)):
-            raise AnticommutingError(
+            raise InputError(
                 f"row {clash[0]} of hx and row {clash[1] - x.shape[0]} of hz anticommute"
             )
         return code
@@ -93,7 +89,7 @@ class Code:
         q = fields.field_size(q)
         code = _stabilizer_code(fields.split(as_matrix(h, "h", q * q), q), q, name)
         if clash := _clash(code, 1):
-            raise AnticommutingError("rows {} and {} anticommute".format(*clash))
+            raise InputError("rows {} and {} anticommute".format(*clash))
         return code
 
     @classmethod

@@ -14,7 +14,7 @@ from boxplus.model.errors import InputError
 from boxplus.model.graph import Bits
 
 
-def pauli_letters(text: str) -> str:
+def _pauli_letters(text: str) -> str:
     """A Pauli string without its sign or spaces, in capitals, with I for `_`."""
     packed = "".join(text.split())
     letters = packed.lstrip("+-") if len(packed) - len(packed.lstrip("+-")) == 1 else packed
@@ -36,7 +36,7 @@ def from_paulis(rows: Iterable[Any], labels: Iterable[str] | None = None) -> Mat
     length = 0
     for row, label in zip(rows, labels or (f"row {i + 1}" for i in range(len(rows))), strict=True):
         try:
-            letters = pauli_letters(str(row))
+            letters = _pauli_letters(str(row))
         except InputError as error:
             raise InputError(f"{label}: {error}") from None
         if supports and len(letters) != length:

@@ -120,7 +120,7 @@ def read_as_stabilizers(
             raise
         others = [("columns", "xz"), ("rows", "interleaved")] if sides == ("rows",) else []
         hint = _hint(reading(*each) for each in others)
-        raise type(error)(f"{error}. {_OTHER_USES}{hint}") from None
+        raise InputError(f"{error}. {_OTHER_USES}{hint}") from None
     if not (layout or content.marked or code.css):
         _doubt_half(code, name, next(key for key, text in LAYOUTS.items() if text in code.origin))
     return code
@@ -174,7 +174,7 @@ def read_as_css(x: Content, z: Content, orientation: str | None) -> Code:
         if len(pairs) > 1:
             raise
         options, _, build = reading("columns", "columns")
-        raise type(error)(f"{error}{_hint([(options, '', build)])}") from None
+        raise InputError(f"{error}{_hint([(options, '', build)])}") from None
 
 
 def read_as_classical(content: Content, orientation: str | None) -> Code:

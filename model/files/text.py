@@ -26,7 +26,7 @@ def naming(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}") from None
 
 
 def read_bytes(path: AnyPath) -> bytes:

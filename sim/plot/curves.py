@@ -30,7 +30,7 @@ class Curve:
     points: tuple[Point, ...]
 
 
-def settings_of(points: Sequence[Point]) -> list[Settings]:
+def _settings_of(points: Sequence[Point]) -> list[Settings]:
     """What describes each point, with `eps0` as `channel` where it follows several rates."""
     hashes = {(p.metadata["code"], p.metadata["q"], p.metadata["code_hash"]) for p in points}
     namesakes = Counter(entry[:2] for entry in hashes)
@@ -55,11 +55,11 @@ def settings_of(points: Sequence[Point]) -> list[Settings]:
 def _plain(value: Any) -> Any:
     """A hashable value."""
     if isinstance(value, list | tuple):
-        return ":".join(map(text_of, value))
+        return ":".join(map(_text_of, value))
     return repr(value) if isinstance(value, dict) else value
 
 
-def text_of(value: Any) -> str:
+def _text_of(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
@@ -127,13 +127,13 @@ def describe(settings: Settings, names: Collection[str]) -> str:
         elif value is True:
             words.append(name)
         else:
-            words.append(f"{name} {value[:6] if name == 'priors' else text_of(value)}")
+            words.append(f"{name} {value[:6] if name == 'priors' else _text_of(value)}")
     return ", ".join(map(str, words))
 
 
 def caption(points: Sequence[Point]) -> str:
     """The code, and what else all the points share that is not a default."""
-    common = shared(settings_of(points))
+    common = shared(_settings_of(points))
     usual = DEFAULTS | (RELAY_DEFAULTS if common.get("relay") else PLAIN_DEFAULTS)
     usual |= {"q": 2, "method": "direct", "bits": None, "syndrome_eps0": common.get("syndrome_eps")}
     names = [name for name in common if common[name] != usual.get(name) and name not in _CHOSEN]
@@ -142,7 +142,7 @@ def caption(points: Sequence[Point]) -> str:
 
 def curves(points: Sequence[Point], x: str) -> list[Curve]:
     """The curves of rate against x, which is `eps` or `bits`."""
-    described = settings_of(points)
+    described = _settings_of(points)
     groups = [
         sorted(group, key=lambda index: described[index].get(x, 0))
         for family in _grouped(described, range(len(points)), {x, *_TUNED})
@@ -173,7 +173,7 @@ def table(points: Sequence[Point]) -> tuple[list[str], list[list[str]]]:
             else:
                 rate, interval = f"< {point.high:.2e}" if point.high else "0", ""
             counts = f"{point.counts.shots:,}", f"{point.counts.errors:,}"
-            eps = "-" if point.eps is None else text_of(point.eps)
+            eps = "-" if point.eps is None else _text_of(point.eps)
             rows.append([curve.label, eps, *counts, rate, interval, f"{point.mean_iterations:.2f}"])
             if by_weight:
                 failing = [weight for weight, each in point.weights.items() if each.errors]

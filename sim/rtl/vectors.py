@@ -32,7 +32,7 @@ from boxplus.model.values import integer
 from boxplus.sim.sweep.sampling import Sampler, as_seed
 
 VECTORS_FILE = "vectors.json"
-TESTBENCH_FILE = "testbench.v"
+_TESTBENCH_FILE = "testbench.v"
 DEFAULT_SHOTS = 1000
 
 _COUNT_BITS = MAX_ITERATIONS.bit_length()
@@ -154,7 +154,7 @@ def _testbench(design: Design, sizes: dict[str, int]) -> str:
     # Vectors serve every architecture, so this is far beyond what the slowest needs.
     timeout = (design.max_iterations + design.legs + 2) * (16 * (graph.edges + graph.bits) + 1000)
     values = sizes | {"timeout": timeout}
-    template = resources.files(__package__).joinpath(TESTBENCH_FILE).read_text()
+    template = resources.files(__package__).joinpath(_TESTBENCH_FILE).read_text()
     return re.sub(r"@(\w+)@", lambda match: str(values[match[1]]), template)
 
 
@@ -191,7 +191,7 @@ def write_vectors(
     sizes["logical_bits"] = vectors.logicals.shape[1]
     files: dict[str, str | bytes] = {
         VECTORS_FILE: to_json(vectors.head | sizes | {"noise": source}),
-        TESTBENCH_FILE: _testbench(decoder.design, sizes),
+        _TESTBENCH_FILE: _testbench(decoder.design, sizes),
         "errors.01": format_shots(errors),
         **vectors.memories(),
     }

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from scipy.special import betaincinv
 
-CONFIDENCE = 0.95
+_CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Counts:
     def mean_iterations(self) -> float:
         return self.iterations / max(self.shots, 1)
 
-    def interval(self, confidence: float = CONFIDENCE) -> tuple[float, float]:
+    def interval(self, confidence: float = _CONFIDENCE) -> tuple[float, float]:
         """Clopper and Pearson's exact, two-sided interval for the rate."""
         tail, errors, successes = (1 - confidence) / 2, self.errors, self.shots - self.errors
         low = betaincinv(errors, successes + 1, tail) if errors else 0

@@ -67,7 +67,6 @@ class Sampler:
         graph = code.graph if noise.syndrome_eps is None else code.graph.with_syndrome_faults()
         self._shape = graph.variables, graph.bits, graph.checks
         self._layout = _layout(graph)
-        self._weight = weight
         self.batch = _batch(graph.bits + graph.checks)
         self.population: int | None = None
 

@@ -19,6 +19,7 @@ from typing import Any
 
 from boxplus.model.errors import InputError
 from boxplus.model.files.output import AnyPath
+from boxplus.model.files.text import read_bytes
 from boxplus.sim.sweep.counts import Counts
 
 if sys.platform == "win32":
@@ -72,11 +73,7 @@ def read_records(*paths: AnyPath) -> list[Record]:
     """What some files hold. A chunk that is in several counts once; a torn last line is ignored."""
     records: dict[str, Record] = {}
     for path in paths:
-        try:
-            content = Path(path).read_bytes()
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror or error}") from None
-        _parse(path, _without_torn_line(content), records)
+        _parse(path, _without_torn_line(read_bytes(path)), records)
     return list(_without_repeats(records).values())
 
 
