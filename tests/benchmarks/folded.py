@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.folded [cycles] [area] [growth] [routed] [sim] [NAME...]
 
-With no table named it prints them all, which takes about 15 minutes. Names keep only some rows.
+With no table named it prints them all, which takes about 15 CPU minutes. Names keep only some rows.
 Needs the `dev` extra. Decoder options are the defaults: 6 bits, the Jacobian rule.
 """
 
@@ -20,7 +20,7 @@ from boxplus.sim.rtl.simulate import simulate
 
 PLAIN, RELAY = boxplus.Config(), boxplus.Config(relay=True, solutions=3)
 FOLDED = Hardware(arch="folded")
-LARGE = ("bicycle256", "hp1922", "gb126-q4", "surface-5")
+LARGE = ("bicycle256", "hp1922", "gb126-q4")
 
 
 def load(name):
@@ -67,7 +67,7 @@ COLUMNS = ("Parallelism", "Cycles", "LUTs", "Flip-flops", "RAMs", "DSPs")
 
 def cycles(wanted):
     header("By default", "Code", "Edges", "Parallelism", "Cycles", "Overhead", "CPU s to generate")
-    for name in filter(wanted, ("bb72", "bb144", "hp129", "surface-3", *LARGE)):
+    for name in filter(wanted, ("bb72", "bb144", "hp129", *LARGE, "surface-3", "surface-5")):
         design, start = resolve(load(name), PLAIN), sum(os.times()[:4])
         manifest = export(design, FOLDED).manifest
         seconds, latency = f"{sum(os.times()[:4]) - start:.1f}", manifest.latency
@@ -106,7 +106,7 @@ def routed(wanted):
 
 def sim(wanted):
     header("Verilog equal to the model", "Code", "Shots", "Unconverged", "Mean cycles")
-    for name in filter(wanted, LARGE):
+    for name in filter(wanted, (*LARGE, "surface-5")):
         run = simulate(load(name), PLAIN, FOLDED, shots=100)
         row(name, run.shots, int((~run.decoded.converged).sum()), round(run.latencies.mean()))
 
