@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +14,7 @@ from boxplus.model.files.output import AnyPath
 from boxplus.model.values import real
 from boxplus.sim.sweep.counts import Counts
 from boxplus.sim.sweep.store import Metadata, Record, read_records, strong_id
-from boxplus.sim.sweep.weights import Stratum, combine
+from boxplus.sim.sweep.weights import Stratum, combine, covers
 
 # The metadata that tells streams of one point apart.
 _STREAM = ("seed", "weight", "population")
@@ -127,8 +128,15 @@ def _weighted(metadata: Metadata, records: list[Record], rates: Sequence[float])
         Point(metadata | {"eps": eps}, total, *combine(metadata["n"], eps, strata), weights)
         for eps in rates or _ROUND_RATES
     ]
+    covered = [p for p in points if covers(metadata["n"], p.metadata["eps"], weights, p.rate)]
     if rates:
+        if missed := [f"{point.eps:g}" for point in points if point not in covered]:
+            warnings.warn(
+                f"at eps {', '.join(missed)}, weights that were not sampled matter, so the rate "
+                "may be too low. Sweep there too",
+                stacklevel=4,
+            )
         return points
-    known_well = [point for point in points if point.high < min(10 * point.low, 0.5)]
+    known_well = [point for point in covered if point.high < min(10 * point.low, 0.5)]
     # Failing that, the tightest bound. An exact curve has no lower end, so it is cut.
     return known_well[-12:] or [min(points, key=lambda point: point.high)]

@@ -7,7 +7,7 @@ times the share of its errors that fail. The shares do not depend on eps.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -73,10 +73,18 @@ def combine(n: int, eps: float, strata: Mapping[int, Stratum]) -> Estimate:
         iterations += chance * counts.mean_iterations
         below.append(chance * (counts.rate - low))
         above.append(chance * (high - counts.rate))
-    unsampled = float(np.delete(chances, list(strata)).sum())
     rate = min(rate, 1.0)
-    high = min(rate + math.hypot(*above) + unsampled, 1.0)
+    high = min(rate + math.hypot(*above) + _unsampled(n, eps, strata), 1.0)
     return Estimate(rate, max(rate - math.hypot(*below), 0.0), high, iterations)
+
+
+def _unsampled(n: int, eps: float, weights: Iterable[int]) -> float:
+    return float(np.delete(weight_chances(n, eps), list(weights)).sum())
+
+
+def covers(n: int, eps: float, weights: Iterable[int], rate: float) -> bool:
+    """Whether the weights that were not sampled could add at most 5% to the rate, or negligibly."""
+    return _unsampled(n, eps, weights) <= max(0.05 * rate, n * _NEGLIGIBLE)
 
 
 def bounded_distance(n: int, t: int, eps: float, shares: Sequence[float] = ()) -> float:

@@ -9,7 +9,7 @@ from boxplus import Code, Config, Decoder, InputError, load_code
 from boxplus.sim.sweep.counts import Counts
 from boxplus.sim.sweep.points import read_points
 from boxplus.sim.sweep.run import sweep
-from boxplus.sim.sweep.weights import Stratum, bounded_distance, combine, plan
+from boxplus.sim.sweep.weights import Stratum, bounded_distance, combine, plan, weight_chances
 
 
 def test_an_exhausted_code_gives_the_brute_force_rate_exactly():
@@ -82,6 +82,16 @@ def test_a_file_of_weights_serves_other_rates_and_seeds(tmp_path):
     (point,) = read_points(out, 0.03)
     assert (point.low, point.high, point.counts) == (expected.rate, expected.rate, expected.counts)
     assert len(read_points(out)) > 5
+
+
+def test_a_curve_stops_where_the_sampled_weights_do(tmp_path):
+    code, out = load_code("bb72"), tmp_path / "a.csv"
+    sweep(code, Config(), 0.002, method="weights", max_shots=3000, max_errors=100, out=out)
+    last = read_points(out)[-1]
+    heavier = weight_chances(code.n, last.eps)[max(last.weights) + 1 :].sum()
+    assert last.eps >= 0.03 and heavier < 0.05 * last.rate
+    with pytest.warns(UserWarning, match="at eps 0.1, weights that were not sampled"):
+        read_points(out, [0.01, 0.1])
 
 
 def test_what_the_method_cannot_do_is_refused():
