@@ -70,7 +70,7 @@ def code_options(command: Callable[..., None]) -> Callable[..., None]:
     def collect(code: tuple[str, ...], **given: Any) -> None:
         if len(code) > 1:
             raise InputError(
-                f"{code[1]!r} is one word too many: CODE is {code[0]!r}, and no option takes it. "
+                f"{code[1]!r} is one word too many: CODE is already {code[0]!r}. "
                 "The halves of a CSS code go to --hx and --hz, and a path with spaces needs quotes"
             )
         options = {name: given.pop(name) for name in _OPTIONS}

@@ -70,7 +70,8 @@ def load_code(
             raise InputError("give a code: a catalogue name, a file, or --hx FILE --hz FILE")
         code = _from_one(source, field, classical, layout, orientation)
     elif source is not None:
-        raise InputError("give either CODE or --hx and --hz, not both")
+        shown = f": CODE is {source!r}" if isinstance(source, str) else ""
+        raise InputError(f"give either CODE or --hx and --hz, not both{shown}")
     elif hx is None or hz is None:
         raise InputError(f"--{'hx' if hx is None else 'hz'} is missing: a CSS code has two halves")
     elif classical or layout:

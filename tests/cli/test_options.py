@@ -42,6 +42,7 @@ def test_a_list_is_spelled_like_that_of_eps(widths):
     ("line", "message"),
     [
         ("info hx.txt hz.txt", "go to --hx and --hz"),
+        ("sweep --hx x --hz z --rule jacobian min-sum", "CODE is 'min-sum'"),
         ("tune five --eps 0.1 0.2", "'0.2' is one word too many"),
         ("decode five --bits 4 --bits 5", "--bits takes one value"),
         ("decode five --config tuned.toml --config other.toml", "--config takes one file"),
