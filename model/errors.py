@@ -23,5 +23,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ModuleNotFoundError as error:
         raise InputError(
             f"this needs {error.name}, from the '{extra}' extra. "
-            f'In a clone of boxplus, run: pip install ".[{extra}]"'
+            f'Run: pip install "boxplus[{extra}]"'
         ) from None

@@ -48,7 +48,8 @@ def real(low: float, high: float, *, ends: bool = True) -> Callable[[str, Any], 
 def one_of(*choices: str) -> Callable[[str, Any], str]:
     def check(name: str, value: Any) -> str:
         if not isinstance(value, str) or value not in choices:
-            raise InputError(f"{name} must be {' or '.join(choices)}, not {value!r}")
+            listed = " or ".join(filter(None, [", ".join(choices[:-1]), choices[-1]]))
+            raise InputError(f"{name} must be {listed}, not {value!r}")
         return str(value)
 
     return check

@@ -1,4 +1,3 @@
-import hashlib
 import os
 from pathlib import Path
 
@@ -11,9 +10,5 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# Numba notices a change only in the file of the function that it cached, not in the files that
-# this function calls. A cache for each state of the kernel keeps a stale build from passing.
-_sources = sorted([*ROOT.glob("model/kernel/*.py"), *ROOT.glob("model/bp/*.py")])
-_state = hashlib.sha256(b"".join(path.read_bytes() for path in _sources)).hexdigest()[:16]
-os.environ["NUMBA_CACHE_DIR"] = str(ROOT / "build" / "numba" / _state)
+os.environ["NUMBA_CACHE_DIR"] = str(ROOT / "build" / "numba")
 os.environ["BOXPLUS_CACHE"] = str(ROOT / "build" / "cache")

@@ -99,7 +99,9 @@ def _plan(design: Design, narrow: Any, wide: Any) -> Plan:
     for kind, variables in zip(kinds, design.members, strict=True):
         if kind.excess is not None:
             duals[variable_start[variables, None] + np.arange(kind.bits)] = kind.duals
-    costs: Array = np.array([cost for kind in kinds for cost in kind.costs], design.arithmetic.dtype)
+    costs: Array = np.array(
+        [cost for kind in kinds for cost in kind.costs], design.arithmetic.dtype
+    )
     indices: dict[str, Any] = {
         "check_start": graph.check_start,
         "edge_check": graph.edge_check,

@@ -61,7 +61,7 @@ def test_an_image_for_the_ulx3s(tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("synth --target gowin", "target must be xcup or ecp5 or ice40"),
+        ("synth --target gowin", "target must be xcup, ecp5 or ice40"),
         ("synth --target xcup --route", "route needs the target ecp5 or ice40"),
         ("synth --target ice40 --device 85k", "a device of ice40 must be"),
         ("synth --target ice40 --speed 8", "only to the target ecp5"),

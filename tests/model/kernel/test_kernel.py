@@ -189,3 +189,11 @@ def test_caches_outside_an_install_that_cannot_be_written(tmp_path):
     written = cached.stat().st_mtime_ns
     run_elsewhere(environment, package.parent)
     assert [path.stat().st_mtime_ns for path in home.rglob("*.nbc")] == [written]
+    # After an upgrade that leaves the loop's own file alone, the old code must not be found.
+    with (package / "model" / "kernel" / "nodes.py").open("a") as file:
+        file.write("# changed\n")
+    program = "from boxplus.model.kernel.loop import decode; print(decode.__qualname__)"
+    name = subprocess.check_output([sys.executable, "-c", program], cwd=package.parent, text=True)
+    assert "_decode_" in cached.name
+    assert name.startswith("_decode_")
+    assert name.strip() not in cached.name
