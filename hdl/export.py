@@ -15,13 +15,13 @@ from boxplus.hdl.bus.tops import build_decoder
 from boxplus.hdl.fpga.constraints import project_files
 from boxplus.hdl.identifiers import comment_text
 from boxplus.hdl.library import to_verilog
-from boxplus.hdl.manifest import MANIFEST_FILE, Manifest, describe, write_folder
+from boxplus.hdl.manifest import MANIFEST_FILE, Manifest, describe
 from boxplus.hdl.options import DEFAULT_CLOCK, Hardware
 from boxplus.model.codes.code import Code
 from boxplus.model.config import Config
 from boxplus.model.design import Design, resolve
 from boxplus.model.errors import ConfigWarning, InputError
-from boxplus.model.files.output import AnyPath
+from boxplus.model.files.output import AnyPath, write_folder
 from boxplus.model.files.shots import format_shots
 
 _LOGICALS_FILE = "logicals.01"

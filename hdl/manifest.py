@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
-from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -12,7 +10,7 @@ from typing import Any
 from boxplus.hdl.identifiers import as_module_name
 from boxplus.model.design import Design
 from boxplus.model.errors import InputError
-from boxplus.model.files.output import AnyPath, open_whole, refuse_overwrite
+from boxplus.model.files.output import AnyPath
 from boxplus.model.files.text import read_text
 from boxplus.model.version import __version__
 
@@ -131,16 +129,3 @@ class Manifest:
         if not all(isinstance(count, int) and count >= 0 for count in counts):
             raise InputError(f"{path}: 'latency' is damaged")
         return cls(head, hardware, ports, Latency(*counts))
-
-
-def write_folder(
-    folder: AnyPath, files: Mapping[str, str | bytes], inputs: Iterable[AnyPath]
-) -> None:
-    """Write files that belong together: all of them, or none. No input is overwritten."""
-    inputs = list(inputs)
-    with contextlib.ExitStack() as stack:
-        for name, content in files.items():
-            refuse_overwrite(Path(folder) / name, inputs)
-            stream = stack.enter_context(open_whole(Path(folder) / name))
-            stream.write(content.encode() if isinstance(content, str) else content)
-            stream.flush()

@@ -71,9 +71,10 @@ def sweep(
     \b
       boxplus sweep gb126 --bits 4,5,6 --eps 0.03 0.05 --out gb126.csv --plot gb126.png
     """
+    from boxplus.model.files.output import check_outputs
     from boxplus.sim.plot.curves import caption, table
     from boxplus.sim.plot.request import check_request, is_image
-    from boxplus.sim.sweep import outputs, run
+    from boxplus.sim.sweep import run
 
     code = source.load()
     check_request(image, x, bdd, code.n, has_eps=code.priors is None)
@@ -81,7 +82,7 @@ def sweep(
         raise InputError(f"--{'x' if x else 'bdd' if bdd else 'title'} applies only with --plot")
     if is_image(options["out"]):
         raise InputError(f"--out is the CSV file: to draw {options['out']}, use --plot")
-    outputs.check([options["out"], image, options["save_failures"]], source.paths + settings.paths)
+    check_outputs([options["out"], image, options["save_failures"]], source.paths + settings.paths)
     with sweep_progress(code.name) as progress:
         points = run.sweep(
             code,

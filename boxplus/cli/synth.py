@@ -60,15 +60,15 @@ def synth(
       boxplus synth bb144 --target xcup --bits 4,5,6 --eps 0.05 --plot area.png
     """
     from boxplus.hdl.fpga.flow import Flow
+    from boxplus.model.files.output import check_outputs
     from boxplus.sim import tradeoff
     from boxplus.sim.plot.request import image_format
-    from boxplus.sim.sweep import outputs
 
     checked, noise = Flow(**flow), settings.noise(eps, bias)
     inputs = [*source.paths, *settings.paths]
     if image is not None:
         image_format(image)
-    outputs.check([image], inputs)
+    check_outputs([image], inputs)
     results = tradeoff.measure(
         *(source.load(), settings.configs(noise.eps), checked, hardware, noise),
         shots=shots,

@@ -40,11 +40,11 @@ def tune(source: Source, settings: Settings, eps: Any, **search: Any) -> None:
     \b
       boxplus tune gb126 --bits 5 --eps 0.05 --out gb126.toml
     """
-    from boxplus.sim.sweep import outputs
+    from boxplus.model.files.output import check_outputs
     from boxplus.sim.tuning import tune as tuning
 
     code, noise = source.load(), settings.noise(eps, None)
-    outputs.check([search["out"]], source.paths + settings.paths)
+    check_outputs([search["out"]], source.paths + settings.paths)
     options = settings.options(noise.eps)
     with progress_bar(code.name) as progress:
         result = tuning.tune(

@@ -17,7 +17,6 @@ from boxplus.hdl.fpga.constraints import constraint
 from boxplus.hdl.fpga.devices import DEVICES, TARGETS, Device, Resources
 from boxplus.hdl.fpga.flow import (
     as_placer_seed,
-    check_folder,
     kept_files,
     misfit,
     missed,
@@ -26,13 +25,13 @@ from boxplus.hdl.fpga.flow import (
 from boxplus.hdl.fpga.nextpnr import Timing, pack, place_and_route
 from boxplus.hdl.fpga.yosys import map_cells
 from boxplus.hdl.library import to_verilog
-from boxplus.hdl.manifest import describe, to_json, write_folder
+from boxplus.hdl.manifest import describe, to_json
 from boxplus.hdl.options import DEFAULT_BAUD, Hardware, as_baud
 from boxplus.model.codes.code import Code
 from boxplus.model.config import Config
 from boxplus.model.design import resolve
 from boxplus.model.errors import CheckError, InputError
-from boxplus.model.files.output import AnyPath
+from boxplus.model.files.output import AnyPath, check_folder, write_folder
 from boxplus.model.values import one_of
 
 REPORT_FILE = "bitstream.json"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,13 +14,13 @@ from boxplus.hdl.fpga.constraints import constraint
 from boxplus.hdl.fpga.devices import DEVICES, RESOURCE_NAMES, TARGETS, Device, Resources
 from boxplus.hdl.fpga.nextpnr import CONSTRAINT_TYPES, OverfullError, Timing, place_and_route
 from boxplus.hdl.fpga.yosys import NETLIST_FILE, map_cells
-from boxplus.hdl.manifest import Manifest, write_folder
+from boxplus.hdl.manifest import Manifest
 from boxplus.hdl.options import DEFAULT_CLOCK, Hardware, as_clock
 from boxplus.model.codes.code import Code
 from boxplus.model.config import Config
 from boxplus.model.design import resolve
 from boxplus.model.errors import InputError
-from boxplus.model.files.output import AnyPath
+from boxplus.model.files.output import AnyPath, check_folder, write_folder
 from boxplus.model.values import integer, one_of
 
 as_placer_seed = integer(1, 2**31 - 1)
@@ -152,13 +151,6 @@ def route_if_it_fits(
     except OverfullError as error:
         # A flip-flop or a carry that shares no cell with a LUT takes one all the same.
         return None, refusal(replace(area, luts=error.cells))
-
-
-def check_folder(out: AnyPath) -> None:
-    """Raise InputError if a folder cannot be written, so that no long run ends in a refusal."""
-    nearest = next(each for each in (Path(out), *Path(out).absolute().parents) if each.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"cannot write into {out}: {nearest} is not a folder that can be written")
 
 
 def kept_files(folder: Path) -> dict[str, bytes]:

@@ -39,6 +39,9 @@ class JacobianLog(wiring.Component):
     Ports: `x` and `y`, signed and `width` bits wide, and a `result` wide enough never to wrap.
     """
 
+    # Merged into the trees of a general qudit node, it stalls LUT mapping.
+    keep_hierarchy = True
+
     def __init__(self, arithmetic: FixedPoint, width: int) -> None:
         self._arithmetic = arithmetic
         wider = max(width, int(arithmetic.table[0]).bit_length() + 1) + 1

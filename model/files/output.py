@@ -6,7 +6,7 @@ import contextlib
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO
 
@@ -72,3 +72,47 @@ def refuse_overwrite(output: AnyPath, inputs: Iterable[AnyPath | None]) -> None:
         with contextlib.suppress(OSError):
             if source is not None and Path(output).is_file() and Path(output).samefile(source):
                 raise InputError(f"{output} is also an input: write the output to another file")
+
+
+def write_folder(
+    folder: AnyPath, files: Mapping[str, str | bytes], inputs: Iterable[AnyPath]
+) -> None:
+    """Write files that belong together: all of them, or none. No input is overwritten."""
+    inputs = list(inputs)
+    with contextlib.ExitStack() as stack:
+        for name, content in files.items():
+            refuse_overwrite(Path(folder) / name, inputs)
+            stream = stack.enter_context(open_whole(Path(folder) / name))
+            stream.write(content.encode() if isinstance(content, str) else content)
+            stream.flush()
+
+
+def _refuse_unwritable(output: AnyPath, place: Path) -> None:
+    """Raise InputError unless files can be made in the folder `place`, which need not exist."""
+    nearest = next(each for each in (place, *place.parents) if each.exists())
+    if not nearest.is_dir():
+        raise InputError(f"cannot write {output}: {nearest} is not a folder")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"cannot write {output}: {nearest} is read-only")
+
+
+def check_folder(folder: AnyPath) -> None:
+    """Raise InputError if a folder cannot be written, so that no long run ends in a refusal."""
+    _refuse_unwritable(folder, Path(folder).absolute())
+
+
+def check_outputs(outputs: Iterable[AnyPath | None], inputs: Iterable[AnyPath] = ()) -> None:
+    """Likewise for files, which also may be neither an input nor another output."""
+    taken, seen = list(inputs), set()
+    for output in (each for each in outputs if each is not None):
+        path = Path(os.path.realpath(output))
+        if path in seen:
+            raise InputError(f"{output} is named for two outputs")
+        refuse_overwrite(output, taken)
+        seen.add(path)
+        taken.append(output)
+        refuse_folder(output)
+        if not Path(output).exists():
+            _refuse_unwritable(output, path.parent)
+        elif not os.access(output, os.W_OK):
+            raise InputError(f"cannot write {output}: {output} is read-only")

@@ -10,12 +10,11 @@ from functools import partial
 from pathlib import Path
 
 from boxplus.model.errors import InputError
-from boxplus.model.files.output import AnyPath, write_whole
+from boxplus.model.files.output import AnyPath, check_outputs, write_whole
 from boxplus.model.values import real
 from boxplus.sim.paper import rates, traces
 from boxplus.sim.paper.figures import RATE_FIGURES
 from boxplus.sim.plot.figure import save
-from boxplus.sim.sweep import outputs
 from boxplus.sim.sweep.sampling import as_seed
 from boxplus.sim.sweep.workers import Workers, open_workers
 
@@ -68,7 +67,7 @@ def reproduce(
     folder = Path(out)
     sweeps = {name: folder / "sweeps" / f"{name}.csv" for name in names if name in RATE_FIGURES}
     tables = {name: folder / f"{name}.csv" for name in names}
-    outputs.check([*sweeps.values(), *tables.values(), *(folder / f"{n}.png" for n in names)])
+    check_outputs([*sweeps.values(), *tables.values(), *(folder / f"{n}.png" for n in names)])
     for path in tables.values():
         _keep_other_files(path)
 

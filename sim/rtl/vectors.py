@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from boxplus.hdl.interface import hardware_arithmetic
-from boxplus.hdl.manifest import describe, read_manifest, to_json, write_folder
+from boxplus.hdl.manifest import describe, read_manifest, to_json
 from boxplus.model.bp.reference import Decoded
 from boxplus.model.codes.code import Code
 from boxplus.model.codes.gf2 import parities
@@ -23,7 +23,7 @@ from boxplus.model.config import MAX_ITERATIONS, Config
 from boxplus.model.decoder import Decoder
 from boxplus.model.design import Design
 from boxplus.model.errors import InputError
-from boxplus.model.files.output import AnyPath
+from boxplus.model.files.output import AnyPath, write_folder
 from boxplus.model.files.shots import format_shots, read_shots
 from boxplus.model.files.text import read_text
 from boxplus.model.graph import Bits

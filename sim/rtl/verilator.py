@@ -6,6 +6,7 @@ import functools
 import importlib.util
 import os
 import re
+import shlex
 import shutil
 import sys
 from collections.abc import Sequence
@@ -60,10 +61,12 @@ def verilate(arguments: Sequence[str], folder: Path) -> str:
 
 def compiler() -> list[str]:
     """The C++ compiler, with what it needs for Verilator's output."""
-    names = [os.environ["CXX"]] if os.environ.get("CXX") else ["g++", "clang++", "c++"]
-    program = find_program(names, "Verilator needs a C++ compiler")
+    # CXX may be a command with arguments, such as `ccache g++`.
+    given = shlex.split(os.environ.get("CXX", ""))
+    program = find_program(given[:1] or ["g++", "clang++", "c++"], "Verilator needs a C++ compiler")
+    flags = [*given[1:], "-std=gnu++17", "-pthread", "-w"]
     include = _installation()[1] / "include"
-    return [program, "-std=gnu++17", "-pthread", "-w", f"-I{include}", f"-I{include / 'vltstd'}"]
+    return [program, *flags, f"-I{include}", f"-I{include / 'vltstd'}"]
 
 
 def _share(files: list[Path], level: str) -> list[_Unit]:
@@ -94,7 +97,7 @@ def _compile(units: Sequence[_Unit], flags: Sequence[str], folder: Path) -> list
 def _toolchain() -> list[object]:
     """What a cached build depends on, beside its own sources."""
     program, _ = _installation()
-    version = run_tool([compiler()[0], "--version"], program.parent)
+    version = run_tool([*compiler(), "--version"], program.parent)
     return [str(program), program.stat().st_size, compiler(), version]
 
 

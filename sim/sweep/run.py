@@ -17,11 +17,11 @@ from boxplus.model.codes.code import Code
 from boxplus.model.config import Config
 from boxplus.model.decoder import Decoder
 from boxplus.model.errors import InputError
-from boxplus.model.files.output import AnyPath, write_whole
+from boxplus.model.files.output import AnyPath, check_outputs, write_whole
 from boxplus.model.files.shots import format_shots
 from boxplus.model.noise import Noise
 from boxplus.model.values import Bias, integer, one_of
-from boxplus.sim.sweep import outputs, weights
+from boxplus.sim.sweep import weights
 from boxplus.sim.sweep.chunks import KEPT_FAILURES, Progress, Tally, Task, collect, count_shots
 from boxplus.sim.sweep.points import CONTEXT, Point, as_rates, to_points
 from boxplus.sim.sweep.sampling import Decodes, Sampler, as_seed
@@ -111,7 +111,7 @@ def sweep(
         errors = _as_budget("max_errors", max_errors)
     noises = [Noise(rate, bias, syndrome_eps) for rate in rates or [None]]  # type: ignore[arg-type,list-item]
     decoders = _decoders(code, configs, noises, with_float)
-    outputs.check([out, save_failures])
+    check_outputs([out, save_failures])
 
     streams: list[tuple[Noise, int | None, int, list[NamedDecoder]]]
     if by_weight:

@@ -130,7 +130,7 @@ def _add_row(cells: list[str], records: dict[str, Record]) -> bool:
         if strong_id(metadata) != key or not metadata.keys() >= _REQUIRED:
             raise ValueError("json_metadata is not what strong_id was made from")
         records[key] = Record(metadata)
-    extra = json.loads(custom)
+    extra = json.loads(custom or "{}")
     counts = Counts(
         int(shots),
         int(errors),

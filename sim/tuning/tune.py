@@ -12,10 +12,9 @@ from boxplus.model.config import OPTIONS, Config
 from boxplus.model.decoder import Decoder
 from boxplus.model.errors import ConfigWarning, InputError
 from boxplus.model.files.config_file import write_config
-from boxplus.model.files.output import AnyPath
+from boxplus.model.files.output import AnyPath, check_outputs
 from boxplus.model.noise import Noise
 from boxplus.model.values import Bias, real
-from boxplus.sim.sweep import outputs
 from boxplus.sim.sweep.counts import Counts
 from boxplus.sim.sweep.sampling import Sampler, as_seed
 from boxplus.sim.sweep.workers import Workers, open_workers
@@ -156,7 +155,7 @@ def tune(
             "them all. Give only those that must stay, such as bits and max_iter"
         )
     sampler = Sampler(code, noise, seed)
-    outputs.check([out])
+    check_outputs([out])
 
     step, spent = "", 0.0
 

@@ -69,7 +69,7 @@ def test_an_image_for_the_ulx3s(tmp_path):
         ("synth --target ecp5 --clock 50", "only with route"),
         ("synth --target ecp5 --shots 0", "shots must be"),
         ("synth --target ecp5 --plot a.gif", ".png, .svg or .pdf"),
-        ("synth --target ecp5 --out file/logs", "cannot write into file/logs"),
+        ("synth --target ecp5 --out file/logs", "cannot write file/logs"),
         ("synth --target ecp5 --schedule parallel,serial", "cannot run schedule serial"),
         ("bitstream --out x --board arty", "board must be ulx3s or icebreaker"),
         ("bitstream --out x --board icebreaker --device 85k", "must be up5k"),
@@ -78,7 +78,7 @@ def test_an_image_for_the_ulx3s(tmp_path):
         ("bitstream --out a.bit --board ulx3s", "--out takes a folder"),
         ("verilog --out dec.v", "--out takes a folder"),
         ("synth --bits 4 2 --target xcup", "bits must be"),
-        ("bitstream --out file --board ulx3s", "cannot write into file"),
+        ("bitstream --out file --board ulx3s", "cannot write file"),
     ],
 )
 def test_bad_input_is_refused_before_any_tool_runs(tmp_path, monkeypatch, words, message):

@@ -11,8 +11,9 @@ import pytest
 import boxplus
 from boxplus import Code, Config, Hardware, InputError
 from boxplus.hdl.export import export
-from boxplus.hdl.manifest import Manifest, write_folder
+from boxplus.hdl.manifest import Manifest
 from boxplus.model.design import resolve
+from boxplus.model.files.output import write_folder
 
 
 def modules(verilog):
