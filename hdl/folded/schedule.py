@@ -146,7 +146,7 @@ def _choose(counts: Indices, shapes: set[tuple[int, ...]], lanes: int) -> Pass:
     """
 
     def product(each: Pass) -> int:
-        cycles = each.steps + _DRAIN + 2**each.levels + 2 * each.levels
+        cycles = each.steps + _DRAIN + (1 << each.levels) + 2 * each.levels
         unit = each.width + len(each.slots) * (1 + each.levels)
         # The networks and the other pass's units are there whatever is chosen.
         return cycles * (each.units * unit + 2 * lanes)
