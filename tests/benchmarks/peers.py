@@ -16,10 +16,10 @@ from tests.benchmarks.peer_decoders import BpOsd, Matching, RelayBp
 RATES = {
     "bb144": (0.06, 0.07, 0.08, 0.1),
     "gb126": (0.04, 0.05, 0.06, 0.08),
-    "bb288": (0.1, 0.11, 0.12, 0.14),
+    "bb288": (0.11, 0.12, 0.14),
     "surface7": (0.05, 0.07, 0.1, 0.13),
 }
-SEED, FAILURES, PERCENTILE_SHOTS = 1, 200, 4000
+SEED, FAILURES, PERCENTILE_SHOTS = 1, 200, 2000
 
 
 def decoders(code, eps):
@@ -55,14 +55,16 @@ def report(name, folder, axes):
     )
     syndromes = boxplus.Sampler(code, boxplus.Noise(rates[0]), SEED).sample(0, PERCENTILE_SHOTS)[1]
     columns = " | ".join(f"eps {eps}" for eps in rates)
-    print(f"\n| {name} | {columns} | Iterations: 50%, 90%, 99%, 99.9% |\n|" + "---|" * 6)
+    print(
+        f"\n| {name} | {columns} | Iterations: 50%, 90%, 99%, most |\n|" + "---|" * (len(rates) + 2)
+    )
     for index, (label, decoder) in enumerate(decoders(code, rates[0]).items()):
         own = [point for point in points if point.metadata["decoder"] == label]
         style = "-" if label.startswith("boxplus") else "--"
         draw_curve(axes, own, label, color=f"C{index}", linestyle=style, marker=".")
         cells = [f"{p.rate:.1e} ({p.counts.errors:,})".replace("e-0", "e-") for p in own]
         iterations = decoder.decode_detailed(syndromes).iterations
-        percentiles = np.percentile(iterations, [50, 90, 99, 99.9], method="higher")
+        percentiles = np.percentile(iterations, [50, 90, 99, 100], method="higher")
         cells.append("-" if isinstance(decoder, Matching) else ", ".join(map(str, percentiles)))
         print(f"| {label} | {' | '.join(cells)} |", flush=True)
     axes.set(title=name, yscale="log", xlabel="eps", ylabel="Logical error rate", xticks=rates)
