@@ -4,6 +4,8 @@ python -m tests.benchmarks.kernel_speed
 """
 
 import statistics
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -90,8 +92,15 @@ def by_field():
         print(f"| q = {q} | {factored} | {per_edge(code, 0.04, 8000, priors=uneven, **settings)} |")
 
 
+def start_up():
+    def command(*words):
+        program = [sys.executable, "-m", "boxplus", *words]
+        subprocess.run(program, input=b"0" * 126 + b"\n", capture_output=True, check=True)
+
+    print(f"boxplus --help: {seconds(command, '--help'):.2f} s")
+    print(f"boxplus decode gb126, one shot: {seconds(command, 'decode', 'gb126'):.2f} s")
+
+
 if __name__ == "__main__":
-    against_ldpc()
-    against_relay_bp()
-    by_code()
-    by_field()
+    for part in (against_ldpc, start_up, against_relay_bp, by_code, by_field):
+        part()
