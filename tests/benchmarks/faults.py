@@ -1,0 +1,214 @@
+"""Plant faults, one at a time, and see that a test fails for each.
+
+    python -m tests.benchmarks.faults [WORD...]
+
+Words choose the faults whose part or name holds one of them. The faults go into a temporary copy of
+the tree, and only the one test that should catch each is run.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+ROOT = Path(__file__).parent.parent.parent
+# A test that crashes has not shown that it can tell a wrong result from a right one.
+VERDICT = re.compile(r"assert |AssertionError|\S*CheckError|ExceptionGroup: Hypothesis found")
+
+
+class Fault(NamedTuple):
+    part: str
+    name: str
+    file: str
+    old: str
+    new: str
+    test: str
+
+
+FIXED = "tests/model/bp/test_fixed.py::test_"
+RELAY = "tests/model/bp/test_relay.py::test_"
+DEFAULTS = "tests/model/test_config.py::test_the_defaults_follow_the_highest_check_degree"
+KERNEL = "tests/model/kernel/test_kernel.py::test_"
+SMALL_UNITS = "tests/hdl/units/test_small_units.py::test_small_units_equal_the_model"
+NODES = "tests/hdl/units/test_nodes.py::test_variable_nodes_equal_the_model"
+PARALLEL = "tests/hdl/parallel/test_decoder.py::test_"
+FOLDED = "tests/hdl/folded/test_decoder.py::test_"
+STREAM = "tests/hdl/folded/test_stream.py::test_equals_the_model"
+PROOF = "tests/hdl/formal/test_proofs.py::test_the_handshake_and_the_latency_hold_for_ever"
+FRAMES = "tests/hdl/bus/test_axis.py::test_frames_from_cocotbext_axi[parallel]"
+
+# fmt: off
+FAULTS = [
+    Fault("model", "a table entry rounds down", "model/bp/fixed.py",
+          "* step)) / step + 0.5))", "* step)) / step + 0.48))",
+          FIXED + "table_by_hand"),
+    Fault("model", "saturation uses the most negative word", "model/bp/fixed.py",
+          "np.clip(total, -self.limit,", "np.clip(total, -self.limit - 1,",
+          FIXED + "saturation_is_symmetric"),
+    Fault("model", "the memory's lower bound is one short", "model/bp/fixed.py",
+          "-self.memory_limit - 1,", "-self.memory_limit,",
+          FIXED + "recall_by_hand"),
+    Fault("model", "a half rounds down", "model/bp/fixed.py",
+          "(1 << shift >> 1)", "((1 << shift) - 1 >> 1)",
+          FIXED + "rounding_is_half_up"),
+    Fault("model", "an edge's own sign stays in its message", "model/bp/nodes.py",
+          "flipped = negative ^ np", "flipped = np.zeros_like(negative) ^ np",
+          FIXED + "check_signs"),
+    Fault("model", "a tie goes to no error", "model/bp/nodes.py",
+          "gamma[0] < gamma[1:]", "gamma[0] <= gamma[1:]",
+          FIXED + "ties_go_to_an_error_and_then_to_the_lowest_value"),
+    Fault("model", "a qudit's tie goes to no error", "model/bp/nodes.py",
+          ".sum(axis=0) <= 0", ".sum(axis=0) < 0",
+          FIXED + "a_tie_in_the_factored_form_goes_to_an_error"),
+    Fault("model", "the last of equal solutions wins", "model/bp/reference.py",
+          "costs < least_cost", "costs <= least_cost",
+          RELAY + "returns_the_first_of_the_lightest_solutions[reference-surface5-0.15-order]"),
+    Fault("model", "a new leg keeps the messages", "model/bp/reference.py",
+          "state.to_checks[:, ended] =", "state.to_checks[:, matched] =",
+          RELAY + "each_iteration_mixes_the_last_belief_into_the_prior"),
+    Fault("model", "one iteration too many", "model/bp/reference.py",
+          "== design.leg_iter)", "> design.leg_iter)",
+          RELAY + "each_iteration_mixes_the_last_belief_into_the_prior"),
+    Fault("model", "the greatest strength is never drawn", "model/bp/strengths.py",
+          "greatest - least + 1", "max(greatest - least, 1)",
+          FIXED + "memory_strengths_follow_their_definition"),
+    Fault("model", "the guard bit comes one degree late", "model/design.py",
+          "degree > 10", "degree > 11",
+          DEFAULTS),
+    Fault("model", "the default range ignores the degree", "model/design.py",
+          "llr + 0.2 * math.log(degree)", "llr",
+          DEFAULTS),
+    Fault("model", "memory can outweigh a chance of zero", "model/design.py",
+          "_COST_CAP = 9", "_COST_CAP = 2",
+          RELAY + "the_strongest_memory_cannot_outweigh_a_chance_of_zero"),
+    Fault("model", "the factored prior has the wrong sign", "model/design.py",
+          "llr + math.log(-math.expm1", "llr - math.log(-math.expm1",
+          "tests/model/bp/test_float.py::test_factored_node_equals_general"),
+
+    Fault("folded", "an address is one late where the program wraps", "hdl/folded/core.py",
+          "stored[edges] % self._length", "stored[edges] % (self._length - 1)",
+          FOLDED + "equals_the_model[odd lanes]"),
+    Fault("folded", "an empty lane is not quite certain", "hdl/folded/core.py",
+          "initial_messages, arithmetic.limit)", "initial_messages, arithmetic.limit - 1)",
+          FOLDED + "equals_the_model[awkward]"),
+    Fault("folded", "the last of equal solutions wins", "hdl/folded/core.py",
+          "total < least", "total <= least",
+          "tests/hdl/folded/test_ties.py::test_the_first_of_equal_solutions_is_kept"),
+    Fault("folded", "a full last word is not marked", "hdl/folded/gearbox.py",
+          "fill <= width", "fill < width",
+          STREAM + "[error_model-12-2-False]"),
+    Fault("folded", "ready is high during a reset", "hdl/folded/decoder.py",
+          "core.idle & ~ResetSignal(allow_reset_less=True)", "core.idle",
+          "tests/hdl/folded/test_reset.py::test_ready_is_low_during_a_reset"),
+
+    Fault("bus", "a long frame's end is taken without valid", "hdl/bus/axis.py",
+          "~(self.s_axis_tvalid & self.s_axis_tlast)", "~self.s_axis_tlast",
+          PROOF + "[axis]"),
+    Fault("bus", "a long frame counts as converged", "hdl/bus/axis.py",
+          "& ~too_short & ~too_long", "& ~too_short",
+          FRAMES),
+    Fault("bus", "a stalled word is shifted in", "hdl/bus/adapters.py",
+          "syndrome[0], taken)", "syndrome[0], self.in_valid)",
+          FRAMES),
+
+    Fault("parallel", "a result does not wait for ready", "hdl/parallel/control.py",
+          "ready | self.out_valid & ~self.out_ready", "ready",
+          PROOF + "[ports]"),
+    Fault("parallel", "ready is high during a reset", "hdl/parallel/control.py",
+          "self.idle & ~ResetSignal(allow_reset_less=True)", "self.idle",
+          PROOF + "[ports]"),
+    Fault("parallel", "the last of equal solutions wins", "hdl/parallel/control.py",
+          "path.subtract(cost, Word.of(least))", "~path.subtract(Word.of(least), cost)",
+          PARALLEL + "relay"),
+    Fault("parallel", "the memory outlives its shot", "hdl/parallel/decoder.py",
+          'ports["forget"] = control["idle"]', 'ports["forget"] = control["solved"]',
+          PARALLEL + "relay"),
+
+    Fault("units", "the most negative word escapes saturation", "hdl/units/messages.py",
+          " | ~low.any(),", ",",
+          NODES),
+    Fault("units", "a qudit's threshold rounds the other way", "hdl/units/type_lambdas.py",
+          "-kind.costs[1] >> fine_bits", "-(kind.costs[1] >> fine_bits)",
+          NODES),
+    Fault("units", "a negative strength loses a carry", "hdl/units/recall.py",
+          "(digit < 0) << 2 * place", "(digit < 0) << place",
+          SMALL_UNITS),
+
+    Fault("kernel", "a lambda is clipped one step early", "model/kernel/arithmetic.py",
+          "2 * c.limit), narrow)", "2 * c.limit - 1), narrow)",
+          KERNEL + "every_width_on_gb126[3]"),
+    Fault("kernel", "the last of equal solutions wins", "model/kernel/loop.py",
+          "weight < work.least[lane]", "weight <= work.least[lane]",
+          RELAY + "returns_the_first_of_the_lightest_solutions[detailed-surface5-0.15-order]"),
+    Fault("kernel", "the memory's lower bound is one short", "model/kernel/arithmetic.py",
+          "-c.memory_limit - 1)", "-c.memory_limit)",
+          KERNEL + "random_codes_widths_and_settings"),
+]
+# fmt: on
+
+
+def python(tree, *words):
+    # Bytecode is dated to the second, so that of a fault could outlive it.
+    environment = os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": "1"}
+    command = [sys.executable, *words]
+    return subprocess.run(command, cwd=tree, env=environment, capture_output=True, text=True)
+
+
+def copy_tree(tree):
+    for folder in ("boxplus", "constraints", "hdl", "model", "sim", "tests", "build/cache"):
+        if (ROOT / folder).exists():
+            skipped = shutil.ignore_patterns("__pycache__")
+            shutil.copytree(ROOT / folder, tree / folder, symlinks=True, ignore=skipped)
+    shutil.copy(ROOT / "pyproject.toml", tree)
+    imported = python(tree, "-c", "import boxplus.model; print(boxplus.model.__file__)").stdout
+    if not Path(imported.strip()).resolve().is_relative_to(tree.resolve()):
+        sys.exit(f"Python imports {imported.strip()}, not the copy")
+
+
+def outcome(tree, fault):
+    """`caught`, `survived` or `crashed`, and where and how the test failed."""
+    path, report = tree / fault.file, tree / "report.xml"
+    text, dates = path.read_text(), path.stat()
+    if text.count(fault.old) != 1:
+        sys.exit(f"{fault.file} does not hold {fault.old!r} exactly once")
+    report.unlink(missing_ok=True)
+    path.write_text(text.replace(fault.old, fault.new))
+    done = python(tree, "-m", "pytest", "-x", "--tb=short", f"--junitxml={report}", fault.test)
+    path.write_text(text)
+    # Numba's cache goes by the date too.
+    os.utime(path, ns=(dates.st_atime_ns, dates.st_mtime_ns))
+    if done.returncode == 0:
+        return "survived", ""
+    failure = ElementTree.parse(report).find(".//failure") if report.exists() else None
+    if failure is None:
+        return "crashed", f"pytest's exit status is {done.returncode}"
+    message, places = failure.get("message"), re.findall(r"\w+\.py:\d+", failure.text)
+    complaint = " ".join([*places[-1:], *message.split()])[:100]
+    return "caught" if VERDICT.match(message) else "crashed", complaint
+
+
+def main(words):
+    faults = [f for f in FAULTS if not words or any(w in f"{f.part} {f.name}" for w in words)]
+    if not faults:
+        sys.exit(f"no fault's part or name holds {' or '.join(words)}")
+    with tempfile.TemporaryDirectory() as folder:
+        copy_tree(tree := Path(folder))
+        sound = python(tree, "-m", "pytest", "-x", *dict.fromkeys(fault.test for fault in faults))
+        if sound.returncode:
+            sys.exit(f"The tests fail without a fault:\n{sound.stdout}{sound.stderr}")
+        caught = 0
+        for fault in faults:
+            result, message = outcome(tree, fault)
+            caught += result == "caught"
+            print(f"{result:<9}{fault.part:<9}{fault.name:<48}{message}", flush=True)
+    print(f"{caught} of {len(faults)} faults were caught")
+    return int(caught < len(faults))
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
