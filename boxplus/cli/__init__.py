@@ -1,5 +1,7 @@
 """The `boxplus` command. Each subcommand is a module that parses, calls the library and prints."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -75,3 +77,7 @@ def main() -> None:
 
     Sweep bit-widths in the model, write the Verilog, and simulate it against golden vectors.
     """
+    # Importing Numba makes a great many objects and little garbage. Searching them, on the way and
+    # again at exit, is a good part of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
