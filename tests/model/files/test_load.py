@@ -342,7 +342,7 @@ def test_a_header_that_claims_too_much_allocates_nothing(file, content):
         ({"hx": "absent", "hz": HZ}, "cannot read absent"),
         ({"source": "."}, "cannot read ."),
         ({"source": "five", "classical": True}, "--classical is for a matrix"),
-        ({"source": XZ, "layout": "xy"}, "layout must be xz or"),
+        ({"source": XZ, "layout": "xy"}, "layout must be xz, zx"),
         ({"source": XZ, "layout": "additive", "field": 8}, "does not fit"),
         ({"source": object()}, "must hold numbers"),
     ],
