@@ -10,6 +10,7 @@ import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import boxplus
 from boxplus.hdl.fpga.devices import TARGETS
@@ -49,10 +50,14 @@ def decoders():
     return 0 if met else 1
 
 
-def luts(unit):
-    with tempfile.TemporaryDirectory() as folder:
+def luts(unit, quick=False):
+    """With `quick`, ABC9 maps without optimizing: its full script stalls on the largest node."""
+    target = TARGETS["xcup"]
+    if quick:
+        target = replace(target, commands=("scratchpad -set abc9.script +&if", *target.commands))
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(TARGETS, xcup=target):
         cells = map_cells(to_verilog(unit, "node"), "node", "xcup", Path(folder))
-    return TARGETS["xcup"].count(cells).luts
+    return target.count(cells).luts
 
 
 def nodes():
@@ -67,7 +72,7 @@ def nodes():
             # Two edge types always factor. A third one calls for the general form.
             forms["general"] = replace(kind, masks=(1, 1, 2, 2, 3, 3))
         for form, each in forms.items():
-            size = luts(VariableNode(arithmetic, each))
+            size = luts(VariableNode(arithmetic, each), quick=(q, form) == (8, "general"))
             print(f"q = {q}, degree {len(each.masks)}, {form}: {size} LUTs", flush=True)
     return 0
 
