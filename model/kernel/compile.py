@@ -1,5 +1,6 @@
 """How Numba compiles and caches the project's loops."""
 
+import functools
 import hashlib
 import warnings
 from pathlib import Path
@@ -14,6 +15,7 @@ LEAN: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper
 INLINE: dict[str, Any] = {**LEAN, "forceinline": True, "no_cpython_wrapper": True}
 
 
+@functools.cache
 def _fingerprint() -> str:
     """A digest of the files whose code or constants end up in compiled functions."""
     model = Path(__file__).parent.parent
