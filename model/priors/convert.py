@@ -171,8 +171,10 @@ class OfParts:
         rows = np.unique(self._pools[changed].indices).astype(np.int64)
         pools, rates = self._pools[:, rows], sources.rates * sources.shares
         entries = pools.tocoo()
-        usual = either(entries.col.astype(np.int64), rates[entries.row], len(rows))
-        built = usual if self._built is None else self._built[rows]
+        usual = built = np.zeros(0)
+        if self._built is not None:
+            usual = either(entries.col.astype(np.int64), rates[entries.row], len(rows))
+            built = self._built[rows]
         apart = np.flatnonzero(~_same(usual, built))
         rates[varying] = 0
         steady = either(entries.col.astype(np.int64), rates[entries.row], len(rows))
