@@ -1,5 +1,5 @@
 from boxplus.sim.rtl.simulators.tools import run_tool
-from boxplus.sim.rtl.simulators.verilator import compiler, verilate
+from boxplus.sim.rtl.simulators.verilator import compiler, link_flags, verilate
 
 
 def build_testbench(folder, *arguments, level="-O0"):
@@ -10,5 +10,5 @@ def build_testbench(folder, *arguments, level="-O0"):
     sources += ["verilated.cpp", "verilated_threads.cpp", "verilated_timing.cpp"]
     (folder / "all.cpp").write_text("".join(f'#include "{name}"\n' for name in sources))
     flags = [level, "-std=gnu++20", "-DVL_TIME_CONTEXT", "-Iobj_dir"]
-    run_tool([*compiler(), *flags, "all.cpp", "-o", "bench"], folder)
+    run_tool([*compiler(), *flags, "all.cpp", *link_flags(), "-o", "bench"], folder)
     return folder / "bench"

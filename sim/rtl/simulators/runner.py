@@ -65,6 +65,8 @@ def _environment(top: str, module: str) -> dict[str, str]:
         "COCOTB_LOG_LEVEL": "WARNING",
         "GPI_LOG_LEVEL": "ERROR",
         "COCOTB_ANSI_OUTPUT": "0",
+        # Otherwise pytest loads its plugins, and compiles again each module that a bench imports.
+        "COCOTB_REWRITE_ASSERTION_FILES": "",
     }
 
 

@@ -20,6 +20,7 @@ from boxplus.sim.sweep.workers import count_cores
 
 _OLDEST = (5, 36)
 _RUNTIME = ("verilated", "verilated_threads", "verilated_dpi", "verilated_vpi", "verilated_vcd_c")
+_HEADERS = ("verilated", "verilated_dpi", "verilated_vpi", "verilated_syms")
 # For fewer cycles than this, optimizing takes longer than it saves.
 _LONG_RUN = 50_000
 # The least C++ that is worth a compiler job of its own.
@@ -94,11 +95,26 @@ def _compile(units: Sequence[_Unit], flags: Sequence[str], folder: Path) -> list
         return list(pool.map(compile_unit, range(len(units))))
 
 
+def _compiler_version() -> str:
+    return run_tool([*compiler(), "--version"], _installation()[0].parent)
+
+
+def _is_gcc() -> bool:
+    return "Free Software Foundation" in _compiler_version()
+
+
 def _toolchain() -> list[object]:
     """What a cached build depends on, beside its own sources."""
     program, _ = _installation()
-    version = run_tool([*compiler(), "--version"], program.parent)
-    return [str(program), program.stat().st_size, compiler(), version]
+    return [str(program), program.stat().st_size, compiler(), _compiler_version()]
+
+
+def link_flags() -> list[str]:
+    """What this system needs to link Verilator's runtime."""
+    if sys.platform == "darwin":
+        return [_APPLE_LINK]
+    # Unoptimized, Clang calls a library to ask whether an atomic is free of locks.
+    return [] if _is_gcc() else ["-latomic"]
 
 
 def _runtime(level: str) -> list[Path]:
@@ -108,6 +124,23 @@ def _runtime(level: str) -> list[Path]:
         _compile([_Unit([f"{name}.cpp" for name in _RUNTIME], level)], [], folder)
 
     return sorted(cached("verilator-runtime", [_toolchain(), _RUNTIME, level], build).glob("*.o"))
+
+
+def _precompiled_headers() -> list[str]:
+    """The flags that spare a plain job the parsing of Verilator's headers.
+
+    GCC reads the headers as usual for a job that optimizes or traces. Clang would refuse such a
+    job, so it gets no flags.
+    """
+
+    def build(folder: Path) -> None:
+        (folder / "headers.h").write_text("".join(f'#include "{name}.h"\n' for name in _HEADERS))
+        run_tool([*compiler(), "-O0", "-DVM_TRACE=0", "-x", "c++-header", "headers.h"], folder)
+
+    if not _is_gcc():
+        return []
+    folder = cached("verilator-headers", [_toolchain(), _HEADERS], build)
+    return ["-include", str(folder / "headers.h")]
 
 
 def build(verilog: str, top: str, waves: bool, cycles: int, probes: Sequence[str] = ()) -> Path:
@@ -136,11 +169,11 @@ def build(verilog: str, top: str, waves: bool, cycles: int, probes: Sequence[str
         (folder / "ports.vlt").write_text(public)
         verilate([*options, "ports.vlt", f"{top}.v"], folder)
         shutil.copyfile(main, work / "main.cpp")
-        objects = _compile(_units(work, level), ["-I.", f"-DVM_TRACE={int(waves)}"], work)
+        flags = ["-I.", f"-DVM_TRACE={int(waves)}", *_precompiled_headers()]
+        objects = _compile(_units(work, level), flags, work)
         libraries = [f"-L{cocotb.libs_dir}", "-Xlinker", "-rpath", "-Xlinker", str(cocotb.libs_dir)]
         objects += map(str, _runtime(level))
-        link = [*compiler(), *objects, *libraries, "-lcocotbvpi_verilator"]
-        link += [_APPLE_LINK] * (sys.platform == "darwin")
+        link = [*compiler(), *objects, *libraries, "-lcocotbvpi_verilator", *link_flags()]
         run_tool([*link, "-o", "../simulator"], work)
         shutil.rmtree(work)
         (folder / f"{top}.v").unlink()

@@ -6,7 +6,7 @@ import boxplus
 from boxplus import CheckError, Config, InputError
 from boxplus.hdl.export import export
 from boxplus.sim.rtl.simulate import bench_job
-from boxplus.sim.rtl.simulators import tools
+from boxplus.sim.rtl.simulators import tools, verilator
 from boxplus.sim.rtl.simulators.runner import run_cocotb
 from boxplus.sim.rtl.vectors import Vectors
 from tests.hdl.parallel.farm import farm_verilog, syndromes_for
@@ -83,6 +83,15 @@ def test_a_bench_that_fails_or_is_missing_is_no_pass():
 def test_verilog_that_does_not_compile_is_bad_input():
     with pytest.raises(InputError, match=r"lone\.v:1"):
         run_cocotb("module lone(; endmodule", "lone", "json")
+
+
+def test_gcc_takes_the_precompiled_headers(tmp_path, monkeypatch):
+    monkeypatch.setenv("CXX", "g++")
+    (tmp_path / "empty.cpp").touch()
+    flags = ["-O0", "-DVM_TRACE=0", *verilator._precompiled_headers(), "-E", "-fpch-preprocess"]
+    assert "pch_preprocess" in tools.run_tool(
+        [*verilator.compiler(), *flags, "empty.cpp"], tmp_path
+    )
 
 
 def test_the_cache_keeps_only_finished_builds(tmp_path, monkeypatch):
