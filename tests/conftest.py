@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 from pathlib import Path
@@ -13,6 +14,9 @@ settings.load_profile("seeded")
 
 # Whether a test finds the kernel compiled depends on the order of the tests.
 logging.getLogger("boxplus").setLevel(logging.ERROR)
+
+# As on the command line: Numba and Amaranth make a great many objects, and little garbage.
+gc.set_threshold(100_000)
 
 os.environ["NUMBA_CACHE_DIR"] = str(ROOT / "build" / "numba")
 os.environ["BOXPLUS_CACHE"] = str(ROOT / "build" / "cache")

@@ -60,11 +60,15 @@ def long_check():
 
 
 EXTREME = [[0], [0.5], [0.9], [1], [1e-30], [0.02], [0.1]]
+FAR_APART = [[1e-300], [1e-300], [1e-200], [1e-60], [0.1], [0.05], [0.1]]
 CASES = {
     "one lane for each type": lambda: (design_of(steane(), bits=5, eps0=0.1), 1),
     "odd lanes": lambda: (design_of(steane(), bits=4, alpha=1.25, beta=0.5, guard_bits=1), 7),
     "a unit for every node": lambda: (design_of(steane(), bits=3, rule="min-sum"), 256),
-    "wide words": lambda: (design_of(steane(), bits=16, frac_bits=9, alpha=1.5), 4),
+    "wide words": lambda: (
+        design_of(steane(), priors=FAR_APART, bits=16, frac_bits=5, alpha=1.5),
+        4,
+    ),
     "three types": lambda: (design_of(Code.from_paulis([*FIVE, "XYIYX"]), bias0="1:2:5"), 5),
     "two priors": lambda: (design_of(steane(), priors=[0.02] * 3 + [0.2] * 4, bits=5), 6),
     "a prior for each qubit": lambda: (design_of(steane(), priors=probabilities(1, 7, 3)), 4),
