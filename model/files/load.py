@@ -170,7 +170,8 @@ def _content(source: Any, what: str, options: Options) -> Content | Code:
 def _doubt_one_row(source: Any, content: Content) -> None:
     """One check that leaves bits out is more likely a matrix that has lost its line ends."""
     rows, columns = content.matrix.shape
-    if rows == 1 and content.hz is None and not content.marked and content.matrix.nnz < columns:
+    certain = content.sized or content.marked or content.hz is not None
+    if rows == 1 and not certain and content.matrix.nnz < columns:
         message = f"{source} is read as one row of {columns} entries: end each row with a line or ;"
         warnings.warn(message, ConfigWarning, stacklevel=5)
 

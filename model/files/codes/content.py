@@ -29,6 +29,7 @@ class Content:
         hz: The Z checks, in a file that holds both halves. `matrix` is then the X checks.
         others: The file's other arrays, by name. None stands for one that is not of numbers.
         lifted: Whether `matrix` was made from a base matrix of shifts.
+        sized: Whether the file states its numbers of rows and columns.
     """
 
     form: str
@@ -40,6 +41,7 @@ class Content:
     hz: Matrix | None = None
     others: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     lifted: bool = False
+    sized: bool = False
 
 
 @dataclass(frozen=True)

@@ -126,6 +126,19 @@ def test_one_long_row_is_doubted(file):
         load_code(file("1 1 0; 0 1 1\n1 0 1; 1 1 1"), classical=True)
 
 
+@pytest.mark.filterwarnings("error::boxplus.ConfigWarning")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "%%MatrixMarket matrix coordinate pattern general\n1 3 2\n1 1\n1 2\n",
+        "1 3\n2 1\n2\n1 1 0\n1 2\n1\n1\n0\n",
+    ],
+)
+def test_one_row_is_believed_where_the_file_states_its_size(file, text):
+    code = load_code(file(text), classical=True, orientation="rows")
+    assert code == Code.from_classical([[1, 1, 0]])
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -88,7 +88,7 @@ def read_alist(rows: list[Row], field: int | None) -> Content:
     if quaternary:
         return Content("quaternary alist", matrix(early, 4), 4, ("ixzy",), True, _EITHER)
     form = f"alist over GF({q})" if stated else "binary alist"
-    return Content(form, matrix(early, q), q, orientations=_EITHER)
+    return Content(form, matrix(early, q), q, orientations=_EITHER, sized=True)
 
 
 def _match(one: _Side, other: _Side, first: int, second: int) -> Indices:

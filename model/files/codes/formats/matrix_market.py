@@ -41,7 +41,7 @@ def read_matrix_market(text: str, banner: re.Match[str], field: int | None) -> C
     if complex_entries:
         matrix = blocks([[part(entries.data.real), part(entries.data.imag)]])
         return Content(f"complex {form}", matrix, q, marked=True)
-    content = Content(form, part(entries.data), q)
+    content = Content(form, part(entries.data), q, sized=True)
     # QDistRnd writes a real stabilizer matrix with its columns as x1, z1, x2, z2, ...
     return replace(content, layouts=("xz", "interleaved")) if comment else content
 
