@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """Whole parallel decoders against the model, on estimate, flag, iterations and cycles.
 
 The bench adds input gaps, backpressure and resets in mid-decode to every one of them.
@@ -168,7 +169,6 @@ def test_the_component_runs_in_amaranths_own_simulator():
         (Code.from_classical(np.zeros((0, 3), int)), {}, "no checks"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 def test_what_the_hardware_cannot_run_is_refused_by_name(code, options, cause):
     with pytest.raises(InputError, match=cause):
         ParallelDecoder(resolve(code, Config(**options)))
