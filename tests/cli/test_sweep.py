@@ -225,6 +225,8 @@ def test_a_plot_as_the_first_release_saved_it_is_its_own(name, metadata):
     assert PLOT_FILES.include(Path(name))
 
 
+# Older Matplotlib causes these, and only pytest shows them.
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_circuits_from_their_making_to_their_plot():
     for p in (0.002, 0.01):
         boxplus(f"circuit surface3 --rounds 2 --eps {p} --out s,p={p}.stim")

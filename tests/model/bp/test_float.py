@@ -78,7 +78,7 @@ def test_hp129_best_possible_share_of_weight_two():
     syndromes = np.packbits(code.syndrome(errors), axis=1)
     _, first, same = np.unique(syndromes, axis=0, return_index=True, return_inverse=True)
     # A table that answers each syndrome with its lightest error.
-    corrected = ~code.failed(errors, errors[first][same]) & syndromes.any(axis=1)
+    corrected = ~code.failed(errors, errors[first][same.ravel()]) & syndromes.any(axis=1)
     assert corrected[:387].all()
     # The paper gives only the percentage.
     assert round(100 * corrected[387:].mean(), 2) == 98.73
